@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,8 @@ import pyarrow.compute as pc
 
 from obligor.errors import InvalidInput, listing, quoted
 from obligor.v1.table_pb2 import Column, Table
+
+Carrier = TypeVar("Carrier")
 
 # Half of gRPC's default limit, which leaves room for the rest of a message.
 CHUNK_BYTES = 2 << 20
@@ -43,11 +46,18 @@ def decode(table: Table) -> pa.Table:
 
 def encode(table: pa.Table, *, arrow: bool = True) -> Table:
     if arrow:
-        sink = pa.BufferOutputStream()
-        with pa.ipc.new_stream(sink, table.schema) as writer:
-            writer.write_table(table)
-        return Table(arrow_ipc=sink.getvalue().to_pybytes())
+        return Table(arrow_ipc=_write_stream(table))
     return Table(columns=map(_write_column, table.column_names, table.columns))
+
+
+def attach(message: Carrier, **tables: pa.Table) -> Carrier:
+    """Encodes the tables as Arrow, straight into the message's fields of those names.
+
+    A message's constructor would serialise and parse each again, which takes five times as long.
+    """
+    for field, table in tables.items():
+        getattr(message, field).arrow_ipc = _write_stream(table)
+    return message
 
 
 def encode_parts(table: pa.Table, *, arrow: bool = True) -> Iterator[tuple[pa.Table, Table]]:
@@ -64,13 +74,14 @@ def encode_parts(table: pa.Table, *, arrow: bool = True) -> Iterator[tuple[pa.Ta
 
 
 def split(table: pa.Table, size: int = CHUNK_BYTES) -> Iterator[pa.Table]:
-    """Consecutive slices of at most `size` bytes, unless a single row is larger."""
+    """Consecutive, even slices of at most `size` bytes, unless a single row is larger."""
     if table.num_rows <= 1 or table.nbytes <= size:
         yield table
         return
     table = _without_large_dictionaries(table, size // 8)
-    rows = max(1, min(table.num_rows // 2 + 1, int(0.9 * size * table.num_rows / table.nbytes)))
-    rows = min(rows, table.num_rows - 1)
+    rows = max(1, int(0.9 * size * table.num_rows / table.nbytes))
+    parts = max(2, -(-table.num_rows // rows))
+    rows = -(-table.num_rows // parts)
     for start in range(0, table.num_rows, rows):
         yield from split(table.slice(start, rows), size)
 
@@ -111,6 +122,20 @@ def read_stream(payload: bytes) -> pa.Table:
         raise not_arrow() from problem
     require_unique(names)
     return table
+
+
+class _Pieces(list[Any]):
+    """A file that keeps the buffers it is given, so that they are copied only once."""
+
+    closed = False
+    write = list.append
+
+
+def _write_stream(table: pa.Table) -> bytes:
+    pieces = _Pieces()
+    with pa.ipc.new_stream(pa.PythonFile(pieces, "w"), table.schema) as writer:
+        writer.write_table(table)
+    return b"".join(pieces)
 
 
 def _read_column(column: Column) -> pa.Array:

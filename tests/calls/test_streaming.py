@@ -107,8 +107,8 @@ def test_an_iterator_is_never_sent_twice(book):
 
 
 def test_only_the_columns_that_are_read_are_sent(client, model, book, monkeypatch):
-    sent, encode = set(), codec.encode
-    monkeypatch.setattr(codec, "encode", lambda t: sent.update(t.column_names) or encode(t))
+    sent, write = set(), codec._write_stream
+    monkeypatch.setattr(codec, "_write_stream", lambda t: sent.update(t.column_names) or write(t))
     shouted = book.rename(columns=str.upper)
     close(client.score(model, shouted).pd, true_pd(book), 1e-13)
     assert sent == {"LOAN", "X", "KIND"}

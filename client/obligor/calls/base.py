@@ -49,7 +49,7 @@ class Calls:
     def _upload(self, parts: Parts, progress: OnProgress | None, timeout: float | None) -> Dataset:
         def requests() -> Iterator[UploadDatasetRequest]:
             for part in reporting(parts, "uploading", progress):
-                yield UploadDatasetRequest(rows=codec.encode(part))
+                yield codec.attach(UploadDatasetRequest(), rows=part)
 
         reply = self._connection.call(self._connection.registry.UploadDataset, requests, timeout)
         return Dataset(reply.dataset.sha256, reply.dataset.rows)
@@ -61,7 +61,7 @@ class Calls:
         if not isinstance(data, Dataset):
             parts = Parts(data)
             if parts.whole is not None and parts.whole.nbytes <= codec.CHUNK_BYTES:
-                return DataSource(table=codec.encode(parts.whole))
+                return codec.attach(DataSource(), table=parts.whole)
             data = self._upload(parts, progress, timeout)
         return DataSource(dataset=data.sha256)
 

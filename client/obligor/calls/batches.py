@@ -18,7 +18,6 @@ from obligor import codec
 from obligor.calls.base import OnProgress, reporting
 from obligor.model import Model
 from obligor.tables import Parts, TableLike, to_arrow
-from obligor.v1.table_pb2 import Table
 
 # Below this many rows in memory, asking which columns a model reads costs more than it saves.
 _WORTH_CHOOSING = 20_000
@@ -53,7 +52,7 @@ class Batches:
 
     def messages(
         self, stage: str, progress: OnProgress | None, ids: Sequence[str] = ()
-    ) -> Iterator[tuple[Table, dict[str, Table]]]:
+    ) -> Iterator[tuple[pa.Table, Mapping[str, pa.Table]]]:
         """`ids` are other columns that may identify a loan, ahead of the models' own."""
         for part in reporting(self.parts, stage, progress):
             yield from _fitting(part, self.sides, [*ids, *self._ids, "id"])
@@ -102,7 +101,7 @@ def only(table: pa.Table, names: Sequence[str]) -> pa.Table:
 
 def _fitting(
     loans: pa.Table, sides: Mapping[str, pa.Table], ids: Sequence[str]
-) -> Iterator[tuple[Table, dict[str, Table]]]:
+) -> Iterator[tuple[pa.Table, Mapping[str, pa.Table]]]:
     def too_large(tables: Mapping[str, pa.Table]) -> bool:
         return sum(table.nbytes for table in tables.values()) > codec.CHUNK_BYTES // 2
 
@@ -120,7 +119,7 @@ def _fitting(
             yield from _fitting(loans.slice(0, half), sides, ids)
             yield from _fitting(loans.slice(half), sides, ids)
             return
-    yield codec.encode(loans), {name: codec.encode(side) for name, side in sides.items()}
+    yield loans, sides
 
 
 def _keys(table: pa.Table, name: str) -> pa.ChunkedArray:

@@ -127,9 +127,7 @@ class Projecting(Calls):
             def requests() -> Iterator[Request]:
                 yield first
                 for part, own in batches.messages("projecting", progress, [first.id]):
-                    yield Request(
-                        loans=part, loan_steps=own.get("loan_steps"), history=own.get("history")
-                    )
+                    yield codec.attach(Request(), loans=part, **own)
 
             method = self._connection.credit_risk.StreamTermStructureProjection
             replies = self._connection.stream(method, requests, timeout)

@@ -101,13 +101,14 @@ class Scoring(Calls):
         def requests() -> Iterator[ScorePanelRequest]:
             yield first
             for part, own in batches.messages("scoring", progress):
-                yield ScorePanelRequest(rows=part, history=own.get("history"))
+                yield codec.attach(ScorePanelRequest(), rows=part, **own)
 
         service, table = self._connection.credit_risk, batches.parts.whole
         few = table is not None and table.num_rows <= 1_000 and table.nbytes < codec.CHUNK_BYTES
         if few and not batches.sides:
-            first.rows.CopyFrom(codec.encode(table))
-            yield self._connection.call(service.ScorePanel, first, timeout)
+            yield self._connection.call(
+                service.ScorePanel, codec.attach(first, rows=table), timeout
+            )
         else:
             yield from self._connection.stream(service.StreamScorePanel, requests, timeout)
 

@@ -11,6 +11,7 @@ from obligor_service.lifetime.paths import BlockPaths
 from obligor_service.lifetime.plan import CCAR_MONTHS
 from obligor_service.lifetime.steps import Step, steps_of
 from obligor_service.numerics.arrays import Floats, Integers
+from obligor_service.numerics.products import row_products
 
 # What is summed over loans at each tick. "matured" is the survival of loans whose life just ended.
 SUMS = ("defaults", "expected_loss", "ecl", "payoffs", "loans", "matured", "exposure")
@@ -143,11 +144,12 @@ class Walk:
             provided = discounted * (stages < 3 if tick < self._ticks_in_year else stages == 2)
         if severity.ndim > 1:
             sums[_DEFAULTS] = marginal.sum(axis=1)
-            sums[_LOSS], sums[_ECL] = np.vecdot(marginal, severity), np.vecdot(marginal, provided)
+            sums[_LOSS] = np.einsum("ij,ij->i", marginal, severity)
+            sums[_ECL] = np.einsum("ij,ij->i", marginal, provided)
         else:
             if provided is not discounted:
                 self._weights[_ECL, :alive] = provided
-            sums[:3] = self._weights[:, :alive] @ marginal.T
+            sums[:3] = row_products(self._weights[:, :alive], marginal)
         if self._plan.request.ccar and tick * self._plan.tick_months < CCAR_MONTHS:
             _add(self._total("loss_9q"), marginal * severity)
         if self._keeps_curves:

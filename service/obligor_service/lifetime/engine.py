@@ -12,7 +12,7 @@ from obligor_service.numerics.arrays import Floats, Integers, Mask
 from obligor_service.numerics.threads import ordered_map
 
 # Scenarios times loans. Smaller blocks lose more to threads taking turns than they gain in cache.
-_BLOCK_CELLS = 90_000
+_BLOCK_CELLS = 130_000
 
 
 def project_rows(book: Book, span: slice, stages: Integers | None, *, curves: bool) -> Outcome:

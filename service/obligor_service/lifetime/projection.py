@@ -13,14 +13,12 @@ from obligor_service import limits
 from obligor_service.design.amounts import is_set
 from obligor_service.design.frame import Frame
 from obligor_service.lifetime.book import Batch, Book
-from obligor_service.lifetime.curves import Outcome
 from obligor_service.lifetime.engine import project_rows
 from obligor_service.lifetime.plan import Plan
 from obligor_service.lifetime.results import curves_table, loan_figures, loans_table
 from obligor_service.lifetime.sources import Source, plan_sources, require_columns, require_driven
 from obligor_service.lifetime.staging import Stages, assign_stages
-from obligor_service.lifetime.totals import GroupTotals, PortfolioCurve
-from obligor_service.numerics.arrays import Floats
+from obligor_service.lifetime.totals import GroupTotals, PortfolioCurve, Tally, tally_of
 from obligor_service.scoring.resolver import Resolver
 
 # The most result rows held at a time, by loan and scenario or by step as well.
@@ -33,6 +31,7 @@ class Part:
 
     loans: pa.Table
     curves: pa.Table | None
+    tally: Tally
 
 
 class Projection:
@@ -48,7 +47,7 @@ class Projection:
         self.segments = GroupTotals(plan, segments) if segments else None
         self._warnings = dict.fromkeys(plan.scenarios.notes)
         self._id = request.id
-        self._loans_before = self._cut_short = 0
+        self._loans_given = self._cut_short = 0
         self._started = False
 
     @property
@@ -60,10 +59,28 @@ class Projection:
         return [*self._warnings, *(f"{count:,} loans {what}." for count, what in counts if count)]
 
     def project(self, batch: Batch, *, whole_reply: bool = False) -> Iterator[Part]:
-        """With `whole_reply` the parts will be held together, so their size is limited."""
-        plan, request = self.plan, self.plan.request
+        """Give the batches in order. Their parts may then be drawn side by side, on any threads.
+
+        With `whole_reply` the parts will be held together, so their size is limited.
+        """
         if not self._started:
             self._start(batch.loans)
+        loans_before = self._loans_given
+        self._loans_given += batch.loans.rows
+        return self._parts(batch, loans_before, whole_reply)
+
+    def count(self, tally: Tally) -> None:
+        """Adds a part to the totals. Count the parts in order, so that the sums are repeatable."""
+        figures = tally.figures
+        self.failed_loans += tally.failed
+        self._cut_short += int(figures["loans_cut_short"].sum())
+        self.portfolio.add(tally.sums, tally.loans.rows - tally.failed)
+        for totals in filter(None, (self.totals, self.segments)):
+            totals.add(tally.loans, figures)
+        self._warnings |= dict.fromkeys(tally.warnings)
+
+    def _parts(self, batch: Batch, loans_before: int, whole_reply: bool) -> Iterator[Part]:
+        plan, request = self.plan, self.plan.request
         book = Book(plan, self.sources, batch, self._id)
         rows_a_loan = len(plan.names) * (plan.outputs_in(book.steps) if request.curves else 1)
         if whole_reply:
@@ -75,14 +92,14 @@ class Projection:
                 book, span, stages.stage if stages else None, curves=request.curves
             )
             if request.strict:
-                book.findings.raise_first(self._loans_before)
+                book.findings.raise_first(loans_before)
             figures = loan_figures(book, span, outcome, stages)
-            self._add_totals(book, span, outcome, figures)
-            keys = self._keys(book, span)
-            curves = curves_table(book, span, keys, outcome, stages) if request.curves else None
-            yield Part(loans_table(book, span, keys, figures, outcome, stages), curves)
-        self._loans_before += book.loans.rows
-        self._warnings |= dict.fromkeys(book.findings.warnings)
+            keys = self._keys(book, span, loans_before)
+            yield Part(
+                loans_table(book, span, keys, figures, outcome, stages),
+                curves_table(book, span, keys, outcome, stages) if request.curves else None,
+                tally_of(book, span, outcome.sums, figures),
+            )
 
     def _start(self, loans: Frame) -> None:
         plan = self.plan
@@ -103,38 +120,10 @@ class Projection:
                 lifetime_pd[span] = loan_figures(book, span, outcome, None)["pd_lifetime"][-1]
         return assign_stages(staging, book.loans, book.findings, lifetime_pd)
 
-    def _keys(self, book: Book, span: slice) -> tuple[str, pa.ChunkedArray]:
+    def _keys(self, book: Book, span: slice, loans_before: int) -> tuple[str, pa.ChunkedArray]:
         if self._id:
             return self._id, book.loans.take(span).arrow(self._id)
-        return "id", pa.chunked_array([self._loans_before + np.arange(span.start, span.stop)])
-
-    def _add_totals(
-        self, book: Book, span: slice, outcome: Outcome, figures: dict[str, Floats]
-    ) -> None:
-        failed = book.findings.failed[span]
-        cut = book.cut_short[span] & ~failed
-        self.failed_loans += int(failed.sum())
-        self._cut_short += int(cut.sum())
-        self.portfolio.add(outcome.sums, int((~failed).sum()))
-        parts: dict[str, np.ndarray] = {
-            "loans": ~failed,
-            "loans_left_out": failed,
-            "loans_cut_short": cut,
-        }
-        if book.exposures is not None:
-            opening = book.exposures.opening(np.arange(span.start, span.stop))
-            opening = self.plan.with_mixture(opening) if opening.ndim > 1 else opening
-            # A loan with no life left need have no row in a table of exposures.
-            parts["exposure"] = np.where(failed | np.isnan(opening), 0, opening)
-            parts["exposure_left_out"] = np.where(
-                failed & (opening > 0) & (opening < np.inf), opening, 0
-            )
-        if book.drawn is not None:
-            parts["drawn"] = np.where(failed, 0, book.drawn[span])
-        for name, values in figures.items():
-            parts[name] = np.where(failed, 0, values) if failed.any() else values
-        for totals in filter(None, (self.totals, self.segments)):
-            totals.add(book.loans.take(span), parts)
+        return "id", pa.chunked_array([loans_before + np.arange(span.start, span.stop)])
 
 
 def _spans(loans: int, rows_a_loan: int) -> list[slice]:

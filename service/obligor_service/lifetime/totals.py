@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyarrow as pa
 from obligor_service import limits
 from obligor_service.design.categories import Categories
 from obligor_service.design.frame import Frame, to_table
+from obligor_service.lifetime.book import Book
 from obligor_service.lifetime.curves import SUMS
 from obligor_service.lifetime.plan import Plan
 from obligor_service.lifetime.results import keyed_table
@@ -17,6 +19,40 @@ from obligor_service.numerics.arrays import Floats, Integers
 
 _MEANS = ("pd_12m", "pd_lifetime", "pd_horizon", "payoff_lifetime")
 _COUNTS = ("loans", "loans_left_out", "loans_cut_short")
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What consecutive loans add to the totals: `sums` by tick, and `figures` by loan."""
+
+    loans: Frame
+    failed: int
+    sums: Floats
+    figures: dict[str, np.ndarray]
+    warnings: tuple[str, ...]
+
+
+def tally_of(book: Book, span: slice, sums: Floats, figures: dict[str, Floats]) -> Tally:
+    failed = book.findings.failed[span]
+    parts: dict[str, np.ndarray] = {
+        "loans": ~failed,
+        "loans_left_out": failed,
+        "loans_cut_short": book.cut_short[span] & ~failed,
+    }
+    if book.exposures is not None:
+        opening = book.exposures.opening(np.arange(span.start, span.stop))
+        opening = book.plan.with_mixture(opening) if opening.ndim > 1 else opening
+        # A loan with no life left need have no row in a table of exposures.
+        parts["exposure"] = np.where(failed | np.isnan(opening), 0, opening)
+        parts["exposure_left_out"] = np.where(
+            failed & (opening > 0) & (opening < np.inf), opening, 0
+        )
+    if book.drawn is not None:
+        parts["drawn"] = np.where(failed, 0, book.drawn[span])
+    for name, values in figures.items():
+        parts[name] = np.where(failed, 0, values) if failed.any() else values
+    warnings = tuple(book.findings.warnings)
+    return Tally(book.loans.take(span), int(failed.sum()), sums, parts, warnings)
 
 
 class PortfolioCurve:

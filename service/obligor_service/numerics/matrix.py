@@ -6,7 +6,6 @@ Columns are centred and scaled, so the solver sees parameters of order 1 whateve
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,11 +15,11 @@ import numpy as np
 
 from obligor_service.numerics.arrays import Floats, Integers
 from obligor_service.numerics.newton import sum_blocks
+from obligor_service.numerics.products import row_products
 
 Total = TypeVar("Total")
 
 _BLOCK_CELLS = 260_000
-_SMALL_PRODUCT = 1_000_000
 _KEPT_BYTES = 512 << 20
 _PROBE_ROWS = 4_096
 # A column is dependent when the earlier ones leave less than this share of its variance
@@ -53,7 +52,7 @@ class Block:
         """X b."""
         if not self.coded:
             return np.asarray(np.dot(coefficients, self.dense))
-        total = coefficients[self.dense_at] @ self.dense
+        total = np.dot(coefficients[self.dense_at], self.dense)
         for at, (codes, contrasts) in self.coded:
             total += (contrasts @ coefficients[at]).take(codes)
         return np.asarray(total)
@@ -63,7 +62,7 @@ class Block:
         if not self.coded:
             return np.asarray(np.dot(self.dense, values))
         total = np.empty(self.width)
-        total[self.dense_at] = self.dense @ values
+        total[self.dense_at] = np.dot(self.dense, values)
         for at, (codes, contrasts) in self.coded:
             total[at] = np.bincount(codes, values, len(contrasts)) @ contrasts
         return total
@@ -72,9 +71,9 @@ class Block:
         """X' diag(w) X. The weights may be of either sign."""
         weighted = self.dense.copy() if weights is None else self.dense * weights
         if not self.coded:
-            return _product(weighted, self.dense)
+            return row_products(weighted, self.dense)
         total = np.empty((self.width, self.width))
-        total[np.ix_(self.dense_at, self.dense_at)] = _product(weighted, self.dense)
+        total[np.ix_(self.dense_at, self.dense_at)] = row_products(weighted, self.dense)
         for position, (at, (codes, contrasts)) in enumerate(self.coded):
             levels = len(contrasts)
             by_level = np.array([np.bincount(codes, row, levels) for row in weighted])
@@ -244,22 +243,6 @@ class Matrix(Scaling):
                 spread = max(np.abs(values - centre[at]).max() for values in parts)
             spreads[at] = spread
         return centre, spreads
-
-
-def _product(left: Floats, right: Floats) -> Floats:
-    """left right', for a few long rows.
-
-    OpenBLAS takes twice as long once a product is too large for its kernel for small matrices,
-    so this is a batch of short products.
-    """
-    width, length = left.shape
-    if width * width * length <= _SMALL_PRODUCT or width > 64:
-        return np.asarray(np.dot(left, right.T))
-    piece = 2 ** int(math.log2(_SMALL_PRODUCT / (width * width)))
-    whole = length - length % piece
-    first, second = (side[:, :whole].reshape(width, -1, piece) for side in (left, right))
-    total: Floats = (first.transpose(1, 0, 2) @ second.transpose(1, 2, 0)).sum(axis=0)
-    return total + left[:, whole:] @ right[:, whole:].T if whole < length else total
 
 
 def first_dependency(gram: Floats) -> tuple[int, Floats] | None:

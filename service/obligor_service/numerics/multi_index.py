@@ -11,6 +11,7 @@ import numpy as np
 from obligor_service.numerics.arrays import Floats
 from obligor_service.numerics.matrix import Matrix
 from obligor_service.numerics.newton import Evaluation, Optimum, maximize, sum_blocks
+from obligor_service.numerics.products import row_products
 from obligor_service.numerics.warm_start import maximize_warmly
 
 
@@ -56,7 +57,7 @@ class MultiIndex:
                 information[at, at] = block.gram(weights[index][index])
                 for other, other_at in enumerate(self.parts[:index]):
                     weighted = block.columns() * weights[index][other]
-                    information[at, other_at] = weighted @ blocks[other].columns().T
+                    information[at, other_at] = row_products(weighted, blocks[other].columns())
                     information[other_at, at] = information[at, other_at].T
             return Evaluation(float(value.sum()), gradient, information)
 

@@ -28,6 +28,10 @@ def configure(count: int) -> None:
     _count, _pool = count, None
 
 
+def count() -> int:
+    return _count
+
+
 def ordered_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Like `map`, a few items ahead. A nested call runs on the thread that made it.
 

@@ -17,8 +17,9 @@ from obligor_service.development.prior_correction import correct_prior
 from obligor_service.development.samples import split_sample
 from obligor_service.development.screening import screen
 from obligor_service.models.family import Sample
-from obligor_service.rpc.backend import Backend, in_thread
+from obligor_service.rpc.backend import Backend
 from obligor_service.rpc.call import Call
+from obligor_service.rpc.pipelines import in_thread
 from obligor_service.rpc.roles import Role, needs
 from obligor_service.rpc.tables import Rows, read_frame
 

@@ -18,8 +18,9 @@ from obligor.v1.fit_report_pb2 import Progress
 from obligor.v1.model_pb2 import Model, ModelSpec
 from obligor_service.models.catalogue import build_sample, fit_model
 from obligor_service.models.family import Sample
-from obligor_service.rpc.backend import Backend, in_thread
+from obligor_service.rpc.backend import Backend
 from obligor_service.rpc.call import Call
+from obligor_service.rpc.pipelines import in_thread
 from obligor_service.rpc.roles import Role, needs
 from obligor_service.rpc.tables import Rows, store_tables
 from obligor_store import Author

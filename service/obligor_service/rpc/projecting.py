@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
+import itertools
 from collections.abc import AsyncGenerator, AsyncIterator, Iterator
 
 import pyarrow as pa
@@ -12,8 +14,9 @@ from obligor.v1.projection_pb2 import TermStructureProjectionRequest as Request
 from obligor.v1.projection_pb2 import TermStructureProjectionResponse as Response
 from obligor_service.lifetime.book import Batch
 from obligor_service.lifetime.projection import Part, Projection
-from obligor_service.rpc.backend import Backend, ahead, in_thread
+from obligor_service.rpc.backend import Backend
 from obligor_service.rpc.call import Call
+from obligor_service.rpc.pipelines import ahead, in_thread, side_by_side
 from obligor_service.rpc.roles import Role, needs
 from obligor_service.rpc.tables import optional_frame, read_frame
 
@@ -25,9 +28,8 @@ class ProjectionServicer:
     @needs(Role.SCORE)
     async def TermStructureProjection(self, request: Request, call: Call) -> Response:
         projection = await asyncio.to_thread(self._begin, request)
-        parts = [
-            part async for part in in_thread(_project(projection, request, call, whole_reply=True))
-        ]
+        drawn = await asyncio.to_thread(_parts, projection, request, whole_reply=True)
+        parts = [part async for part in in_thread(_count(projection, one, call) for one in drawn)]
         return await asyncio.to_thread(
             _whole_reply, projection, parts, codec.is_arrow(request.loans)
         )
@@ -41,39 +43,56 @@ class ProjectionServicer:
     async def _replies(
         self, requests: AsyncIterator[Request], call: Call
     ) -> AsyncGenerator[Response, None]:
-        projection: Projection | None = None
+        if (first := await anext(requests, None)) is None:
+            return
+        projection = await asyncio.to_thread(self._begin, first)
         arrow = True
-        async for request in requests:
-            if projection is None:
-                projection = await asyncio.to_thread(self._begin, request)
-            if request.HasField("loans"):
-                arrow = codec.is_arrow(request.loans)
-                async for reply in in_thread(_loan_replies(projection, request, call, arrow)):
+        async with contextlib.aclosing(
+            side_by_side(_batches(projection, first, requests))
+        ) as parts:
+            async for part, arrow in parts:
+                async for reply in in_thread(_loan_replies(projection, part, call, arrow)):
                     yield reply
-        if projection is not None:
-            async for reply in in_thread(_replies(projection, _totals(projection), arrow)):
-                yield reply
-            yield _summary(projection)
+        for reply in await asyncio.to_thread(_last_replies, projection, arrow):
+            yield reply
 
     def _begin(self, request: Request) -> Projection:
         return Projection(request, optional_frame(request.scenarios, "table"), self._resolve)
 
 
-def _project(
-    projection: Projection, request: Request, call: Call, *, whole_reply: bool
-) -> Iterator[Part]:
+async def _batches(
+    projection: Projection, first: Request, rest: AsyncIterator[Request]
+) -> AsyncIterator[Iterator[tuple[Part, bool]]]:
+    """Each message's parts, still to be computed, and whether its loans came as Arrow."""
+    request: Request | None = first
+    while request is not None:
+        if request.HasField("loans"):
+            parts = await asyncio.to_thread(_parts, projection, request)
+            yield zip(parts, itertools.repeat(codec.is_arrow(request.loans)))
+        request = await anext(rest, None)
+
+
+def _parts(projection: Projection, request: Request, whole_reply: bool = False) -> Iterator[Part]:
     tables = optional_frame(request, "loan_steps"), optional_frame(request, "history")
-    batch, failed_before = Batch(read_frame(request.loans), *tables), projection.failed_loans
-    yield from projection.project(batch, whole_reply=whole_reply)
+    return projection.project(Batch(read_frame(request.loans), *tables), whole_reply=whole_reply)
+
+
+def _count(projection: Projection, part: Part, call: Call) -> Part:
+    projection.count(part.tally)
     name = projection.plan.predictor.model.version.name
-    call.count_rows(name, batch.loans.rows, projection.failed_loans - failed_before)
+    call.count_rows(name, part.tally.loans.rows, part.tally.failed)
+    return part
 
 
 def _loan_replies(
-    projection: Projection, request: Request, call: Call, arrow: bool
+    projection: Projection, part: Part, call: Call, arrow: bool
 ) -> Iterator[Response]:
-    for part in _project(projection, request, call, whole_reply=False):
-        yield from _replies(projection, {"loans": part.loans, "curves": part.curves}, arrow)
+    _count(projection, part, call)
+    yield from _replies(projection, {"loans": part.loans, "curves": part.curves}, arrow)
+
+
+def _last_replies(projection: Projection, arrow: bool) -> list[Response]:
+    return [*_replies(projection, _totals(projection), arrow), _summary(projection)]
 
 
 def _replies(

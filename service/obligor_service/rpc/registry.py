@@ -13,8 +13,9 @@ from obligor.v1.model_pb2 import Model
 from obligor.v1.validation_pb2 import ValidateModelResponse
 from obligor_service.models.catalogue import adopt_model
 from obligor_service.rpc import listings
-from obligor_service.rpc.backend import Backend, in_thread
+from obligor_service.rpc.backend import Backend
 from obligor_service.rpc.call import Call
+from obligor_service.rpc.pipelines import in_thread
 from obligor_service.rpc.promotion import export_version, import_version
 from obligor_service.rpc.roles import Role, needs
 from obligor_service.rpc.shelf import from_document, version_message

@@ -9,8 +9,9 @@ from obligor import codec
 from obligor.v1.score_pb2 import ScorePanelRequest, ScorePanelResponse
 from obligor_service import limits
 from obligor_service.models.family import Predictor
-from obligor_service.rpc.backend import Backend, ahead, in_thread
+from obligor_service.rpc.backend import Backend
 from obligor_service.rpc.call import Call
+from obligor_service.rpc.pipelines import ahead, side_by_side
 from obligor_service.rpc.roles import Role, needs
 from obligor_service.rpc.short_tables import read_short, write_short
 from obligor_service.rpc.tables import expands_past, optional_frame, read_frame
@@ -39,18 +40,21 @@ class ScoringServicer:
     def StreamScorePanel(
         self, requests: AsyncIterator[ScorePanelRequest], call: Call
     ) -> AsyncGenerator[ScorePanelResponse, None]:
-        return ahead(self._replies(requests, call))
+        return ahead(side_by_side(self._batches(requests, call)))
 
-    async def _replies(
+    async def _batches(
         self, requests: AsyncIterator[ScorePanelRequest], call: Call
-    ) -> AsyncGenerator[ScorePanelResponse, None]:
+    ) -> AsyncIterator[Iterator[ScorePanelResponse]]:
+        """Each message's replies, still to be computed."""
         scorer: Scorer | None = None
+        rows_before = 0
         async for request in requests:
             if scorer is None:
                 scorer = await asyncio.to_thread(Scorer, request, self._shelf.predictor)
             if request.HasField("rows"):
-                async for reply in in_thread(_score_in_parts(scorer, request, call)):
-                    yield reply
+                rows = await asyncio.to_thread(read_frame, request.rows)
+                yield _score_in_parts(scorer, request, rows, rows_before, call)
+                rows_before += rows.rows
 
     def _in_memory(self, request: ScorePanelRequest) -> Resolver | None:
         """None if a model must first be read from disk, which would hold up other calls."""
@@ -88,12 +92,12 @@ def _score_whole(
 
 
 def _score_in_parts(
-    scorer: Scorer, request: ScorePanelRequest, call: Call
+    scorer: Scorer, request: ScorePanelRequest, rows: Frame, rows_before: int, call: Call
 ) -> Iterator[ScorePanelResponse]:
-    rows, history = read_frame(request.rows), optional_frame(request, "history")
+    history = optional_frame(request, "history")
     size = max(1, _CELLS_AT_A_TIME // scorer.width)
     for start in range(0, max(rows.rows, 1), size):
-        scores = scorer.score(rows.take(slice(start, start + size)), history)
+        scores = scorer.score(rows.take(slice(start, start + size)), history, rows_before + start)
         _count(call, scorer, scores)
         for part, encoded in codec.encode_parts(scores.rows, arrow=codec.is_arrow(request.rows)):
             reply = _reply(scorer, scores, part.num_rows - part.column("error").null_count)

@@ -44,13 +44,12 @@ class Scores:
 
 
 class Scorer:
-    """Checks a request's options once, then scores any number of batches."""
+    """Checks a request's options once, then scores any number of batches, on any threads."""
 
     def __init__(self, request: ScorePanelRequest, resolve: Resolver) -> None:
         self._options = request.options
         self._strict = request.strict
         self._id = request.id
-        self._rows_before = 0
         modelless = not request.model and (request.exposure_model or request.HasField("regulatory"))
         self._main = None if modelless else resolve(request.model)
         self._losses = Losses(request, self._main, resolve) if asks_for_losses(request) else None
@@ -80,7 +79,8 @@ class Scorer:
         own = self._main.outputs if self._main else 0
         return 4 + own + options.drivers + contributions + (_LOSS_COLUMNS if self._losses else 0)
 
-    def score(self, rows: Frame, history: Frame | None = None) -> Scores:
+    def score(self, rows: Frame, history: Frame | None = None, rows_before: int = 0) -> Scores:
+        """`rows_before` are those of earlier batches, for the row number in a strict error."""
         for predictor in self._predictors:
             rows = with_lags_from(rows, history, predictor.model.spec, predictor.lags)
             rows.require(predictor.variables)
@@ -93,8 +93,7 @@ class Scorer:
         if self._losses:
             outputs = self._losses.add(frame, outputs)
         if self._strict:
-            findings.raise_first(self._rows_before)
-        self._rows_before += frame.rows
+            findings.raise_first(rows_before)
         if name := self._id or next(filter(frame.has, self.ids), ""):
             if name in outputs or name == "error":
                 raise InvalidInput("BAD_OPTION", f"The id column cannot be called {name!r}.", "id")

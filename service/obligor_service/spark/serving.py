@@ -56,8 +56,10 @@ def score(
 
     def work(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
         scorer = Scorer(request, _resolver(models))
+        rows_before = 0
         for table in tables:
-            added = scorer.score(Frame.from_arrow(table), _frame(earlier)).rows
+            added = scorer.score(Frame.from_arrow(table), _frame(earlier), rows_before).rows
+            rows_before += table.num_rows
             added = added.drop_columns(
                 [name for name in added.column_names[:1] if name in scorer.ids]
             )
