@@ -55,6 +55,8 @@ def to_pandas(tables: pa.Table | Table | Iterable[pa.Table]) -> pd.DataFrame:
 
 def _series(column: pa.ChunkedArray) -> pd.Series:
     if pa.types.is_dictionary(column.type) and column.null_count == len(column):
+        if pa.nulls(1, column.type.value_type).to_pandas().dtype == object:  # Before pandas 3.
+            return pd.Series(np.empty(len(column), object), dtype=object, copy=False)
         return pa.nulls(len(column), column.type.value_type).to_pandas()
     if pa.types.is_dictionary(column.type) and pa.types.is_string(column.type.value_type):
         # Each label becomes a Python string once, and not once for each row.

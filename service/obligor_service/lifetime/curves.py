@@ -10,7 +10,7 @@ from obligor_service.design.periods import compound
 from obligor_service.lifetime.paths import BlockPaths
 from obligor_service.lifetime.plan import CCAR_MONTHS
 from obligor_service.lifetime.steps import Step, steps_of
-from obligor_service.numerics.arrays import Floats, Integers
+from obligor_service.numerics.arrays import Floats, Integers, Mask
 from obligor_service.numerics.products import row_products
 
 # What is summed over loans at each tick. "matured" is the survival of loans whose life just ended.
@@ -54,6 +54,7 @@ class Walk:
         self._outcome = Outcome(np.zeros((self._ticks + 1, len(SUMS), paths.scenarios)))
 
     def run(self) -> Outcome:
+        """It means nothing if a loan has `failed`. Most do at once, and then it stops early."""
         paths, plan, sums = self._paths, self._plan, self._outcome.sums
         life = paths.book.life[paths.rows]
         living = np.searchsorted(-life, -np.arange(1, paths.steps + 1), "right")
@@ -74,11 +75,23 @@ class Walk:
                 tick += 1
                 if tick == min(self._ticks_in_year, self._ticks):
                     self._snapshot()
+            if tick == plan.ticks_a_step and self.failed().any():
+                return self._outcome
             before = alive
         sums[-1, _MATURED] = self._survival[:, :before].sum(axis=1)
         if self._stages is not None and plan.has_loss:  # Stage 3 has defaulted already.
             sums[0, _ECL] += self._total("loss_now")[:, self._stages == 3].sum(axis=1)
         return self._outcome
+
+    def failed(self) -> Mask:
+        """Of the loans with no life left, only those in stage 3 need an exposure and an LGD."""
+        by_loan = self._outcome.by_loan
+        total = sum(
+            by_loan[name].sum(axis=0) for name in ("pd", "payoff", "ecl") if name in by_loan
+        )
+        if self._stages is not None and "loss_now" in by_loan:
+            total += np.where(self._stages == 3, by_loan["loss_now"].sum(axis=0), 0)
+        return np.asarray(~np.isfinite(total) | self._paths.findings.failed)
 
     def _total(self, name: str) -> Floats:
         if name not in self._outcome.by_loan:

@@ -8,7 +8,7 @@ from obligor_service.lifetime.book import Book
 from obligor_service.lifetime.curves import SUMS, Outcome, Walk
 from obligor_service.lifetime.paths import BlockPaths
 from obligor_service.lifetime.steps import explain_failures
-from obligor_service.numerics.arrays import Floats, Integers, Mask
+from obligor_service.numerics.arrays import Integers
 from obligor_service.numerics.threads import ordered_map
 
 # Scenarios times loans. Smaller blocks lose more to threads taking turns than they gain in cache.
@@ -53,31 +53,17 @@ def _project(
 ) -> tuple[Integers, Outcome | None, list[BlockPaths]]:
     """The loans that could be projected, their results, and paths that hold findings.
 
-    A failed loan spoils the block's sums, so the block is run again without it. Most failures
-    show at once, and a first run of one step finds them cheaply.
+    A failed loan spoils the block's sums, so the block is run again without it.
     """
     findings: list[BlockPaths] = []
-    steps = 1
     while len(rows):
-        paths = BlockPaths(book, rows, steps)
-        staged = None if stages is None else stages[rows]
-        outcome = Walk(paths, staged, curves=curves).run()
-        findings.append(paths)
-        failed = _not_finite(outcome, staged) | paths.findings.failed
-        if failed.any():
-            findings.append(BlockPaths(book, rows[failed], steps))
-            explain_failures(findings[-1])
-            rows = rows[~failed]
-        elif steps >= book.life[rows[0]]:
-            return rows, outcome, findings
         steps = int(book.life[rows].max(initial=1))
+        findings.append(BlockPaths(book, rows, steps))
+        walk = Walk(findings[-1], None if stages is None else stages[rows], curves=curves)
+        outcome = walk.run()
+        if not (failed := walk.failed()).any():
+            return rows, outcome, findings
+        findings.append(BlockPaths(book, rows[failed], steps))
+        explain_failures(findings[-1])
+        rows = rows[~failed]
     return rows, None, findings
-
-
-def _not_finite(outcome: Outcome, stages: Integers | None) -> Mask:
-    """Of the loans with no life left, only those in stage 3 need an exposure and an LGD."""
-    names = [name for name in ("pd", "payoff", "ecl") if name in outcome.by_loan]
-    total: Floats = np.sum([outcome.by_loan[name].sum(axis=0) for name in names], axis=0)
-    if stages is not None and "loss_now" in outcome.by_loan:
-        total += np.where(stages == 3, outcome.by_loan["loss_now"].sum(axis=0), 0)
-    return ~np.isfinite(total)

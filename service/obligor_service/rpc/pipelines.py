@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import asyncio
-import contextlib
+import itertools
 from collections.abc import AsyncGenerator, AsyncIterator, Iterator
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from obligor_service.numerics import threads
 
 Item = TypeVar("Item")
 
-_REPLIES_AHEAD = 4
-# Each batch under way holds its working arrays, so this bounds a stream's memory.
+# These bound a stream's memory: a batch under way holds its arrays, and an item is a message.
 _MOST_BATCHES_AT_ONCE = 2
+_ITEMS_AT_A_TIME = 6
 
 
 async def in_thread(items: Iterator[Item]) -> AsyncIterator[Item]:
@@ -22,53 +22,65 @@ async def in_thread(items: Iterator[Item]) -> AsyncIterator[Item]:
         yield item
 
 
-async def ahead(items: AsyncGenerator[Item, None]) -> AsyncGenerator[Item, None]:
-    """Keeps computing while replies are sent, but never more than a few beyond the reader."""
-    ready: asyncio.Queue[Item | Exception | None] = asyncio.Queue(_REPLIES_AHEAD)
-
-    async def fill() -> None:
-        try:
-            async with contextlib.aclosing(items):
-                async for item in items:
-                    await ready.put(item)
-        except Exception as problem:
-            await ready.put(problem)
-        await ready.put(None)
-
-    filling = asyncio.create_task(fill())
-    try:
-        while (item := await ready.get()) is not None:
-            if isinstance(item, Exception):
-                raise item
-            yield item
-    finally:
-        filling.cancel()
-
-
 async def side_by_side(batches: AsyncIterator[Iterator[Item]]) -> AsyncGenerator[Item, None]:
-    """Every batch's items in order, while the next batch already computes its first one.
+    """Every batch's items and errors in order, although neighbouring batches compute at once.
 
     No item waits for a later batch, so a caller may send one only once the last is answered.
     """
     turns = asyncio.Semaphore(min(threads.count(), _MOST_BATCHES_AT_ONCE))
-    under_way: set[asyncio.Future[Item | None]] = set()
+    tasks: set[asyncio.Task[None]] = set()
 
-    async def start() -> AsyncGenerator[tuple[asyncio.Future[Item | None], Iterator[Item]], None]:
+    async def begin() -> AsyncIterator[_Ahead[list[Item]]]:
         async for items in batches:
             await turns.acquire()
-            under_way.add(first := asyncio.create_task(asyncio.to_thread(next, items, None)))
-            yield first, items
+            batch = _Ahead(_in_handfuls(items), tasks)
+            batch.task.add_done_callback(lambda _: turns.release())
+            yield batch
 
     try:
-        async with contextlib.aclosing(ahead(start())) as started:
-            async for first, rest in started:
-                if (item := await first) is not None:
+        async for batch in _Ahead(begin(), tasks):
+            async for handful in batch:
+                for item in handful:
                     yield item
-                    async for item in in_thread(rest):
-                        yield item
-                under_way.remove(first)
-                turns.release()
     finally:
-        for unread in under_way:
-            if not unread.cancel() and not unread.cancelled():
-                unread.exception()  # Or asyncio logs it as never retrieved.
+        for task in tasks:
+            task.cancel()
+
+
+async def _in_handfuls(items: Iterator[Item]) -> AsyncIterator[list[Item]]:
+    """With every core busy, each trip to a thread and back can wait for milliseconds."""
+    more = True
+    while more:
+        handful: list[Item] = await asyncio.to_thread(
+            list, itertools.islice(items, _ITEMS_AT_A_TIME)
+        )
+        more = len(handful) == _ITEMS_AT_A_TIME
+        yield handful
+
+
+class _Ahead(Generic[Item]):
+    """Draws items before they are asked for. Its task is in `tasks` while it runs."""
+
+    def __init__(self, items: AsyncIterator[Item], tasks: set[asyncio.Task[None]]) -> None:
+        self._ready: asyncio.Queue[Item | Exception | None] = asyncio.Queue(2)
+        self.task = asyncio.create_task(self._draw(items))
+        tasks.add(self.task)
+        self.task.add_done_callback(tasks.discard)
+
+    def __aiter__(self) -> _Ahead[Item]:
+        return self
+
+    async def __anext__(self) -> Item:
+        if (item := await self._ready.get()) is None:
+            raise StopAsyncIteration
+        if isinstance(item, Exception):
+            raise item
+        return item
+
+    async def _draw(self, items: AsyncIterator[Item]) -> None:
+        try:
+            async for item in items:
+                await self._ready.put(item)
+        except Exception as problem:
+            await self._ready.put(problem)
+        await self._ready.put(None)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import itertools
 from collections.abc import AsyncGenerator, AsyncIterator, Iterator
 
 import pyarrow as pa
@@ -14,9 +13,10 @@ from obligor.v1.projection_pb2 import TermStructureProjectionRequest as Request
 from obligor.v1.projection_pb2 import TermStructureProjectionResponse as Response
 from obligor_service.lifetime.book import Batch
 from obligor_service.lifetime.projection import Part, Projection
+from obligor_service.lifetime.totals import Tally
 from obligor_service.rpc.backend import Backend
 from obligor_service.rpc.call import Call
-from obligor_service.rpc.pipelines import ahead, in_thread, side_by_side
+from obligor_service.rpc.pipelines import in_thread, side_by_side
 from obligor_service.rpc.roles import Role, needs
 from obligor_service.rpc.tables import optional_frame, read_frame
 
@@ -28,31 +28,37 @@ class ProjectionServicer:
     @needs(Role.SCORE)
     async def TermStructureProjection(self, request: Request, call: Call) -> Response:
         projection = await asyncio.to_thread(self._begin, request)
-        drawn = await asyncio.to_thread(_parts, projection, request, whole_reply=True)
-        parts = [part async for part in in_thread(_count(projection, one, call) for one in drawn)]
+        parts = []
+        async for part in in_thread(await asyncio.to_thread(_parts, projection, request, True)):
+            await asyncio.to_thread(_count, projection, part.tally, call)
+            parts.append(part)
         return await asyncio.to_thread(
             _whole_reply, projection, parts, codec.is_arrow(request.loans)
         )
 
     @needs(Role.SCORE)
-    def StreamTermStructureProjection(
-        self, requests: AsyncIterator[Request], call: Call
-    ) -> AsyncGenerator[Response, None]:
-        return ahead(self._replies(requests, call))
-
-    async def _replies(
+    async def StreamTermStructureProjection(
         self, requests: AsyncIterator[Request], call: Call
     ) -> AsyncGenerator[Response, None]:
         if (first := await anext(requests, None)) is None:
             return
-        projection = await asyncio.to_thread(self._begin, first)
-        arrow = True
-        async with contextlib.aclosing(
-            side_by_side(_batches(projection, first, requests))
-        ) as parts:
-            async for part, arrow in parts:
-                async for reply in in_thread(_loan_replies(projection, part, call, arrow)):
-                    yield reply
+        projection, arrow = await asyncio.to_thread(self._begin, first), True
+
+        async def batches(request: Request | None) -> AsyncIterator[Iterator[Response | Tally]]:
+            nonlocal arrow
+            while request is not None:
+                if request.HasField("loans"):
+                    arrow = codec.is_arrow(request.loans)
+                    parts = await asyncio.to_thread(_parts, projection, request, False)
+                    yield _replies_and_tallies(projection, parts, arrow)
+                request = await anext(requests, None)
+
+        async with contextlib.aclosing(side_by_side(batches(first))) as results:
+            async for result in results:
+                if isinstance(result, Tally):
+                    await asyncio.to_thread(_count, projection, result, call)
+                else:
+                    yield result
         for reply in await asyncio.to_thread(_last_replies, projection, arrow):
             yield reply
 
@@ -60,35 +66,23 @@ class ProjectionServicer:
         return Projection(request, optional_frame(request.scenarios, "table"), self._resolve)
 
 
-async def _batches(
-    projection: Projection, first: Request, rest: AsyncIterator[Request]
-) -> AsyncIterator[Iterator[tuple[Part, bool]]]:
-    """Each message's parts, still to be computed, and whether its loans came as Arrow."""
-    request: Request | None = first
-    while request is not None:
-        if request.HasField("loans"):
-            parts = await asyncio.to_thread(_parts, projection, request)
-            yield zip(parts, itertools.repeat(codec.is_arrow(request.loans)))
-        request = await anext(rest, None)
-
-
-def _parts(projection: Projection, request: Request, whole_reply: bool = False) -> Iterator[Part]:
+def _parts(projection: Projection, request: Request, whole_reply: bool) -> Iterator[Part]:
+    """Reads the message's tables now, and projects them as the parts are drawn."""
     tables = optional_frame(request, "loan_steps"), optional_frame(request, "history")
     return projection.project(Batch(read_frame(request.loans), *tables), whole_reply=whole_reply)
 
 
-def _count(projection: Projection, part: Part, call: Call) -> Part:
-    projection.count(part.tally)
-    name = projection.plan.predictor.model.version.name
-    call.count_rows(name, part.tally.loans.rows, part.tally.failed)
-    return part
+def _count(projection: Projection, tally: Tally, call: Call) -> None:
+    projection.count(tally)
+    call.count_rows(projection.plan.predictor.model.version.name, tally.loans.rows, tally.failed)
 
 
-def _loan_replies(
-    projection: Projection, part: Part, call: Call, arrow: bool
-) -> Iterator[Response]:
-    _count(projection, part, call)
-    yield from _replies(projection, {"loans": part.loans, "curves": part.curves}, arrow)
+def _replies_and_tallies(
+    projection: Projection, parts: Iterator[Part], arrow: bool
+) -> Iterator[Response | Tally]:
+    for part in parts:
+        yield part.tally
+        yield from _replies(projection, {"loans": part.loans, "curves": part.curves}, arrow)
 
 
 def _last_replies(projection: Projection, arrow: bool) -> list[Response]:

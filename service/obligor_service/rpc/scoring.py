@@ -11,7 +11,7 @@ from obligor_service import limits
 from obligor_service.models.family import Predictor
 from obligor_service.rpc.backend import Backend
 from obligor_service.rpc.call import Call
-from obligor_service.rpc.pipelines import ahead, side_by_side
+from obligor_service.rpc.pipelines import side_by_side
 from obligor_service.rpc.roles import Role, needs
 from obligor_service.rpc.short_tables import read_short, write_short
 from obligor_service.rpc.tables import expands_past, optional_frame, read_frame
@@ -40,7 +40,7 @@ class ScoringServicer:
     def StreamScorePanel(
         self, requests: AsyncIterator[ScorePanelRequest], call: Call
     ) -> AsyncGenerator[ScorePanelResponse, None]:
-        return ahead(side_by_side(self._batches(requests, call)))
+        return side_by_side(self._batches(requests, call))
 
     async def _batches(
         self, requests: AsyncIterator[ScorePanelRequest], call: Call
