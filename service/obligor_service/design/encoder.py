@@ -39,6 +39,13 @@ class EncodedTerm:
     def variables(self) -> set[str]:
         return {factor.variable for factor in self.factors}
 
+    @functools.cached_property
+    def plain_variable(self) -> str | None:
+        """The input that is the term's one column, if it is as simple as that."""
+        first, *others = self.factors
+        plain = isinstance(first, NumericFactor) and first.is_plain and not others
+        return first.variable if plain else None
+
     def columns(self, columns: Columns) -> list[Floats]:
         """NaN in a row that cannot be encoded."""
         parts = []
@@ -121,6 +128,8 @@ class Encoder:
 
         It adds column by column and never through BLAS, whose rounding depends on the batch.
         """
+        if frame.rows == 1 and math.isfinite(alone := self._for_one_row(frame, coefficients)):
+            return np.array([alone])
         predictor = np.full(frame.rows, coefficients[0] if self.intercept else 0.0)
         with np.errstate(all="ignore"):
             for term in self.terms:
@@ -145,6 +154,17 @@ class Encoder:
     def explain(self, columns: Columns, findings: Findings) -> None:
         for factor in self.factors:
             factor.explain(columns, findings)
+
+    def _for_one_row(self, frame: Frame, coefficients: Floats) -> float:
+        """The same sum to the last bit, in Python's floats, which cost far less for one value."""
+        total: float = coefficients.item(0) if self.intercept else 0.0
+        for term in self.terms:
+            if variable := term.plain_variable:
+                total += frame.numbers(variable).item() * coefficients.item(term.at.start)
+            else:
+                with np.errstate(all="ignore"):
+                    total += term.effect(frame, coefficients).item()
+        return total
 
     def _add_term(self, positions: list[int], spanned: set[frozenset[int]]) -> None:
         """A category drops its reference level only where the rest of its term is in the model."""

@@ -77,6 +77,9 @@ class NumericFactor(_Input):
         self._knots = list(factor.spline.knots)
         self._fill = factor.missing.fill if factor.HasField("missing") else None
         self.names = [self.label]
+        changed = self._transforms or self._knots or self._fill is not None
+        # Whether its one column is the input itself.
+        self.is_plain = not (changed or factor.HasField("woe"))
         if self._knots:
             self.names = [f"{self.label}[{i}]" for i in range(1, len(self._knots))]
         elif self._fill is not None:

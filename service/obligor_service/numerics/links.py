@@ -40,6 +40,8 @@ class Logit(Link):
     name = "logit"
 
     def probability(self, predictor: Floats) -> Floats:
+        if predictor.shape == (1,) and (alone := predictor.item()) > -700:  # The same bits, sooner.
+            return np.array([1.0 / (1.0 + np.exp([-alone]).item())])
         # Several times faster than scipy.special.expit, and as exact in the lower tail.
         with np.errstate(over="ignore"):
             return np.asarray(1.0 / (1.0 + np.exp(-predictor)))

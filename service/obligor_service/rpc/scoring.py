@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import functools
 from collections.abc import AsyncGenerator, AsyncIterator, Iterator
 
 from obligor import codec
@@ -15,13 +16,13 @@ from obligor_service.rpc.pipelines import side_by_side
 from obligor_service.rpc.roles import Role, needs
 from obligor_service.rpc.short_tables import read_short, write_short
 from obligor_service.rpc.tables import expands_past, optional_frame, read_frame
-from obligor_service.scoring.resolver import Resolver
 from obligor_service.scoring.scorer import Scorer, Scores
 
 # A request this small is scored faster than it can be handed to a thread.
 _INLINE_BYTES = 8_192
 # Compressed Arrow can hold far more than its message's size suggests.
 _INLINE_DECODED_BYTES = 1 << 16
+_SCORERS_KEPT = 64
 _CELLS_AT_A_TIME = 2_000_000
 
 
@@ -31,10 +32,12 @@ class ScoringServicer:
 
     @needs(Role.SCORE)
     async def ScorePanel(self, request: ScorePanelRequest, call: Call) -> ScorePanelResponse:
-        short = _is_short(request)
-        if short and (resolve := self._in_memory(request)):
-            return _score_whole(request, resolve, call, short)
-        return await asyncio.to_thread(_score_whole, request, self._shelf.predictor, call, short)
+        if _is_short(request) and (scorer := self._ready_scorer(request)):
+            return _score_whole(scorer, request, call, short=True)
+        resolve = self._shelf.predictor
+        return await asyncio.to_thread(
+            lambda: _score_whole(Scorer(request, resolve), request, call, short=False)
+        )
 
     @needs(Role.SCORE)
     def StreamScorePanel(
@@ -56,14 +59,24 @@ class ScoringServicer:
                 yield _score_in_parts(scorer, request, rows, rows_before, call)
                 rows_before += rows.rows
 
-    def _in_memory(self, request: ScorePanelRequest) -> Resolver | None:
+    def _ready_scorer(self, request: ScorePanelRequest) -> Scorer | None:
         """None if a model must first be read from disk, which would hold up other calls."""
-        ready: dict[str, Predictor] = {}
-        for reference in filter(None, (request.model, request.exposure_model)):
-            if (predictor := self._shelf.ready(reference)) is None:
-                return None
-            ready[reference] = predictor
-        return lambda reference: ready.get(reference) or self._shelf.predictor(reference)
+        references = filter(None, (request.model, request.exposure_model))
+        predictors = tuple(map(self._shelf.ready, references))
+        if not predictors or None in predictors:
+            return None
+        settings = ScorePanelRequest()
+        settings.CopyFrom(request)
+        settings.ClearField("rows")
+        return _scorer_for(settings.SerializeToString(), predictors)
+
+
+@functools.lru_cache(_SCORERS_KEPT)
+def _scorer_for(settings: bytes, predictors: tuple[Predictor, ...]) -> Scorer:
+    """`predictors` are what the request's references mean just now, so a moved alias shows."""
+    request = ScorePanelRequest.FromString(settings)
+    references = filter(None, (request.model, request.exposure_model))
+    return Scorer(request, dict(zip(references, predictors, strict=True)).__getitem__)
 
 
 def _is_short(request: ScorePanelRequest) -> bool:
@@ -73,9 +86,9 @@ def _is_short(request: ScorePanelRequest) -> bool:
 
 
 def _score_whole(
-    request: ScorePanelRequest, resolve: Resolver, call: Call, short: bool
+    scorer: Scorer, request: ScorePanelRequest, call: Call, *, short: bool
 ) -> ScorePanelResponse:
-    scorer, arrow = Scorer(request, resolve), codec.is_arrow(request.rows)
+    arrow = codec.is_arrow(request.rows)
     short = short and not arrow
     ids = [name.casefold() for name in scorer.ids]
     rows = read_short(request.rows, ids) if short else read_frame(request.rows)
@@ -106,16 +119,16 @@ def _score_in_parts(
 
 
 def _reply(scorer: Scorer, scores: Scores, failed: int) -> ScorePanelResponse:
-    return ScorePanelResponse(
-        model=scorer.version,
-        exposure_model=scorer.exposure_version,
-        failed_rows=failed,
-        warnings=scores.warnings,
-    )
+    reply = ScorePanelResponse()
+    reply.CopyFrom(scorer.versions)
+    if failed or scores.warnings:
+        reply.failed_rows = failed
+        reply.warnings.extend(scores.warnings)
+    return reply
 
 
 def _count(call: Call, scorer: Scorer, scores: Scores) -> None:
-    version, pd = scorer.version or scorer.exposure_version, scores.columns.get("pd")
+    pd = scores.columns.get("pd")
     if scores.failed and pd is not None:
         pd = scores.rows["pd"]
-    call.count_rows(version.name if version else "", scores.findings.rows, scores.failed, pd)
+    call.count_rows(scorer.name, scores.findings.rows, scores.failed, pd)

@@ -19,26 +19,31 @@ from obligor_service.design.categories import Categories, level_name
 from obligor_service.design.frame import Frame, Values, to_table
 from obligor_service.rpc.tables import read_frame
 
+_NAME, _NUMBERS, _INTEGERS, _TEXTS = (
+    Column.DESCRIPTOR.fields_by_name[name] for name in ("name", "numbers", "integers", "texts")
+)
+
 
 def read_short(table: Table, ids: Container[str]) -> Frame:
     """Text in the columns `ids`, named in lower case, keeps its spelling for the reply."""
     columns: dict[str, Values] = {}
     rows = None
     for column in table.columns:
-        name, numbers, texts, integers = column.name, column.numbers, column.texts, column.integers
-        count = len(numbers) or len(texts) or len(integers)
-        rows = count if rows is None else rows
-        plain = count and len(numbers) + len(texts) + len(integers) == count == rows
-        if not plain or column.flags or column.null_rows or name in columns:
+        # A name and one list of values, or else something unusual.
+        match column.ListFields():
+            case [(first, name), (kind, listed)] if first is _NAME and name not in columns:
+                values = listed[:]
+            case _:
+                return read_frame(table)
+        rows = len(values) if rows is None else rows
+        if len(values) != rows or kind not in (_NUMBERS, _INTEGERS, _TEXTS):
             return read_frame(table)
-        if numbers:
-            columns[name] = np.array(numbers[:])
-        elif integers:
-            columns[name] = np.array(integers[:], np.int64)
+        if kind is not _TEXTS:
+            columns[name] = np.array(values, np.float64 if kind is _NUMBERS else np.int64)
         elif name.casefold() in ids:
             columns[name] = codec.decode(Table(columns=[column])).column(0)
         else:
-            columns[name] = _categories(texts[:])
+            columns[name] = _categories(values)
     if rows is None or table.arrow_ipc:
         return read_frame(table)
     limits.require("rows", rows, "Rows in the table")

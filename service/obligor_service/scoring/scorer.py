@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from obligor.errors import InvalidInput
-from obligor.v1.score_pb2 import ScoreOptions, ScorePanelRequest
+from obligor.v1.score_pb2 import ScoreOptions, ScorePanelRequest, ScorePanelResponse
 from obligor_service.design.findings import Findings
 from obligor_service.design.frame import Frame, to_table
 from obligor_service.design.panel import with_lags_from
@@ -58,8 +58,13 @@ class Scorer:
         # The columns that may be copied into the results, best first.
         named = [self._id, *(one.model.spec.id for one in self._predictors)]
         self.ids = list(filter(None, named))
-        self.version = self._main.model.version if self._main else None
-        self.exposure_version = exposure.model.version if exposure else None
+        self.name = self._predictors[0].model.version.name if self._predictors else ""
+        # What every reply says.
+        self.versions = ScorePanelResponse(
+            model=self._main.model.version if self._main else None,
+            exposure_model=exposure.model.version if exposure else None,
+        )
+        self._months = MONTHS.get(self._main.model.spec.period) if self._main else None
         _check_options(self._main, self._options)
 
     @property
@@ -69,7 +74,7 @@ class Scorer:
             raise InvalidInput("BAD_OPTION", "The request names no model.", "model")
         return self._main
 
-    @property
+    @cached_property
     def width(self) -> int:
         """A bound on the columns of the result, for limits."""
         options = self._options
@@ -82,7 +87,8 @@ class Scorer:
     def score(self, rows: Frame, history: Frame | None = None, rows_before: int = 0) -> Scores:
         """`rows_before` are those of earlier batches, for the row number in a strict error."""
         for predictor in self._predictors:
-            rows = with_lags_from(rows, history, predictor.model.spec, predictor.lags)
+            if predictor.lags:
+                rows = with_lags_from(rows, history, predictor.model.spec, predictor.lags)
             rows.require(predictor.variables)
         frame, findings = rows.with_findings()
         outputs = self._main.score(frame, self._options) if self._main else {}
@@ -101,7 +107,7 @@ class Scorer:
         return Scores(outputs, findings)
 
     def _with_twelve_months(self, outputs: Outputs) -> Outputs:
-        options, months = self._options, MONTHS.get(self.predictor.model.spec.period)
+        options, months = self._options, self._months
         pd: Floats = outputs.pop("pd")
         first: Outputs = {"pd": pd}
         if months and "pd_12m" in outputs:
