@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from obligor_service.numerics.arrays import Floats
+from obligor_service.numerics.arrays import Floats, Integers, Mask
 from obligor_service.numerics.threads import ordered_map
 
-# Sorting takes most of the time, so survivors are sorted in parts, on all threads.
+# Survivors are counted in parts, on all threads.
 _MOST_PARTS, _FEWEST_IN_A_PART = 4, 100_000
+_BUCKETS_A_DEFAULT, _MOST_BUCKETS = 16, 1 << 22
 _SIDES: tuple[Literal["left", "right"], ...] = "left", "right"
 
 
@@ -40,19 +42,7 @@ class Pairs:
 def count_pairs(score: Floats, rate: Floats, trials: Floats | None = None) -> Pairs:
     """Without `trials`, `rate` is 0 or 1. With them it is each row's share of defaults."""
     if trials is None:
-        defaulted = rate > 0
-        defaults = np.sort(score[defaulted])
-
-        def survivors_below(rows: slice) -> list[int]:
-            survivors = score[rows][~defaulted[rows]]
-            survivors.sort()
-            return [int(survivors.searchsorted(defaults, side).sum()) for side in _SIDES]
-
-        size = max(_FEWEST_IN_A_PART, len(score) // _MOST_PARTS + 1)
-        parts = [slice(start, start + size) for start in range(0, max(len(score), 1), size)]
-        below, not_above = map(sum, zip(*ordered_map(survivors_below, parts), strict=True))
-        total = len(defaults) * (len(score) - len(defaults))
-        return Pairs(float(below), float(total - not_above), float(total))
+        return _count_single_rows(score, rate > 0)
     _, rank = np.unique(score, return_inverse=True)
     bad, good = np.bincount(rank, rate * trials), np.bincount(rank, (1 - rate) * trials)
     reached = np.cumsum(good)
@@ -61,3 +51,48 @@ def count_pairs(score: Floats, rate: Floats, trials: Floats | None = None) -> Pa
         float(bad @ (reached[-1] - reached)),
         float(bad.sum() * reached[-1]),
     )
+
+
+def _count_single_rows(score: Floats, defaulted: Mask) -> Pairs:
+    defaults = np.sort(score[defaulted])
+    defaults_above = _by_bucket(defaults, len(score))
+
+    def survivors_below(rows: slice) -> Integers:
+        survivors, settled = score[rows][~defaulted[rows]], 0
+        if defaults_above is not None:
+            counts = defaults_above(survivors)
+            survivors = survivors[counts < 0]
+            settled = int(counts.sum(dtype=np.int64)) + len(survivors)
+        survivors.sort()
+        return settled + np.array([survivors.searchsorted(defaults, side).sum() for side in _SIDES])
+
+    size = max(_FEWEST_IN_A_PART, len(score) // _MOST_PARTS + 1)
+    parts = [slice(start, start + size) for start in range(0, max(len(score), 1), size)]
+    below, not_above = np.sum(list(ordered_map(survivors_below, parts)), axis=0).tolist()
+    total = len(defaults) * (len(score) - len(defaults))
+    return Pairs(float(below), float(total - not_above), float(total))
+
+
+def _by_bucket(defaults: Floats, rows: int) -> Callable[[Floats], Integers] | None:
+    """Looks up how many of the sorted defaults lie above each score, which spares most sorting.
+
+    A higher score never has a lower bucket, so the count is exact unless the score shares its
+    bucket with a default. It is then -1. None where too few scores would be settled.
+    """
+    count = _BUCKETS_A_DEFAULT * len(defaults)
+    if not 0 < count <= min(rows, _MOST_BUCKETS):
+        return None
+    outliers = len(defaults) // 1_000
+    low, high = float(defaults[outliers]), float(defaults[-1 - outliers])
+    if not 1e-100 < high - low < np.inf:
+        return None
+
+    def bucket(scores: Floats) -> Integers:
+        with np.errstate(over="ignore"):
+            places = (scores - low) * (count / (high - low)) + 1
+        # NaN goes to the top, as in a sort.
+        return np.maximum(np.fmin(places, count + 2, out=places), 0, out=places).astype(np.intp)
+
+    inside = np.bincount(bucket(defaults), minlength=count + 3)
+    above = np.where(inside, -1, len(defaults) - np.cumsum(inside)).astype(np.int32)
+    return lambda scores: above.take(bucket(scores))

@@ -18,7 +18,7 @@ from obligor_service.numerics.threads import ordered_map
 Part = TypeVar("Part")
 Total = TypeVar("Total")
 
-_BLOCKS_IN_A_TASK = 8
+_BLOCKS_IN_A_TASK = 4
 _MOST_ITERATIONS = 200
 # The Newton decrement is the squared step in standard errors.
 _DECREMENT = 1e-12
@@ -69,12 +69,13 @@ class Unbounded(NoOptimum):
 def sum_blocks(evaluate: Callable[[Part], Total], blocks: Sequence[Part]) -> Total:
     """Adds up `evaluate` over blocks, in an order that the thread count does not change."""
 
-    def task(first: int) -> Total:
-        parts = map(evaluate, blocks[first : first + _BLOCKS_IN_A_TASK])
-        return functools.reduce(operator.add, parts)
+    def task(number: int) -> Total:
+        own = blocks[number * len(blocks) // tasks : (number + 1) * len(blocks) // tasks]
+        return functools.reduce(operator.add, map(evaluate, own))
 
-    tasks = range(0, len(blocks), _BLOCKS_IN_A_TASK)
-    return functools.reduce(operator.add, ordered_map(task, tasks))
+    # Tasks of equal length and even in number, so that no thread idles through the last one.
+    tasks = 1 if len(blocks) < _BLOCKS_IN_A_TASK else 2 * -(-len(blocks) // (2 * _BLOCKS_IN_A_TASK))
+    return functools.reduce(operator.add, ordered_map(task, range(tasks)))
 
 
 def maximize(objective: Callable[[Floats], Evaluation], start: Floats) -> Optimum:

@@ -11,11 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from obligor_service.numerics.arrays import Floats
+from obligor_service.numerics.arrays import Floats, Integers
 from obligor_service.numerics.censoring import Censoring
 from obligor_service.numerics.matrix import Matrix
 from obligor_service.numerics.newton import Evaluation
+from obligor_service.numerics.products import row_products
 from obligor_service.numerics.risk_sets import RiskSets
+from obligor_service.numerics.threads import ordered_map
+
+# Within this, a predictor's exponential and its sums need no shift to stay in range.
+_UNSHIFTED = 100
 
 
 class Faced(NamedTuple):
@@ -39,39 +44,34 @@ class PartialLikelihood:
         if efron and self._tied:
             at = sets.time_of_event
             self._removed = (np.arange(len(at)) - sets.firsts[at]) / sets.ties[at]
-        # A row of ones, then the columns of the rows that fail.
-        self._failing = np.ones((matrix.width + 1, len(sets.events)))
-        order = np.argsort(sets.events)
-        rows = sets.events[order]
-        for span in matrix.spans:
-            own = slice(*np.searchsorted(rows, [span.start, span.stop]))
-            self._failing[1:, order[own]] = matrix.block(span).columns()[:, rows[own] - span.start]
-        self._observed = self._failing[1:].sum(axis=1)
+        self._failing = self._columns_of(sets.events)
+        self._observed = self._failing.sum(axis=1)
 
-    def faced(self, parameters: Floats) -> Faced:
-        matrix, sets = self.matrix, self.sets
-        predictor = matrix.dot(parameters)
-        shift = float(predictor.max())
-        predictor -= shift
-        risk = np.exp(predictor, out=predictor)
-        table = sets.table(matrix.width + 1)
-        sets.add(table[:1], slice(None), risk[None])
-        for span in matrix.spans:
-            sets.add(
-                table[1:], span, (column * risk[span] for column in matrix.block(span).columns())
-            )
+    def faced(self, parameters: Floats, *, means: bool = True) -> Faced:
+        """Without `means`, which take most of the time, the result has none."""
+        sets, width = self.sets, self.matrix.width if means else 0
+        shift, (top, risk, table) = 0.0, self._tabulate(parameters, 0.0, width)
+        if abs(top) > _UNSHIFTED:
+            shift, (_, risk, table) = top, self._tabulate(parameters, top, width)
         sums = sets.totals(table)
         if self._tied:
             sums = np.repeat(sums, sets.ties, axis=1)
         if self._removed is not None:
-            tied = self.by_time(self._failing * risk[sets.events])
-            sums -= self._removed * np.repeat(tied, sets.ties, axis=1)
-        return Faced(shift, risk, sums[0], sums[1:] / sums[0])
+            own = risk[sets.events]
+            tied = np.vstack([self.by_time(own), self.by_time(self._failing[:width] * own)])
+            removed = np.repeat(tied, sets.ties, axis=1)
+            sums -= np.multiply(removed, self._removed, out=removed)
+        sums[1:] /= sums[0]
+        return Faced(shift, risk, sums[0], sums[1:])
 
     def evaluate(self, parameters: Floats) -> Evaluation:
         shift, risk, totals, means = self.faced(parameters)
         value = parameters @ self._observed - shift * len(totals) - np.log(totals).sum()
-        information = self.matrix.gram(risk * self._accrued(1 / totals)) - means @ means.T
+        expected = self._accrued(1 / totals)
+        information = self.matrix.sum(
+            lambda block: block.gram(risk[block.rows] * expected[block.rows])
+        )
+        information -= row_products(means, means)
         return Evaluation(float(value), self._observed - means.sum(axis=1), information)
 
     def by_time(self, by_event: Floats) -> Floats:
@@ -94,6 +94,37 @@ class PartialLikelihood:
                 own += self._effect_on_weights(sets.censoring, faced, column, mean)
             column[:] = own
         return residuals
+
+    def _columns_of(self, rows: Integers) -> Floats:
+        wanted = np.zeros(self.matrix.rows, bool)
+        wanted[rows] = True
+        parts = ordered_map(
+            lambda span: self.matrix.block(span).columns().compress(wanted[span], axis=1),
+            self.matrix.spans,
+        )
+        return np.hstack(list(parts)).take(np.cumsum(wanted)[rows] - 1, axis=1)
+
+    def _tabulate(
+        self, parameters: Floats, shift: float, width: int
+    ) -> tuple[float, Floats, Floats]:
+        """The highest predictor, the risks, and the table of risk and its products with columns.
+
+        Each block is read once. A table can be as long as the events, so there are only two.
+        """
+        matrix, sets, risk = self.matrix, self.sets, np.empty(self.matrix.rows)
+
+        def tabulate(spans: list[slice]) -> tuple[float, Floats]:
+            top, table = -np.inf, sets.table(width + 1)
+            for block in map(matrix.block, spans):
+                predictor = block.dot(parameters)
+                top = max(top, predictor.max())
+                own = np.exp(predictor - shift, out=risk[block.rows])
+                sets.add(table, block.rows, own, block.columns() if width else None)
+            return top, table
+
+        halves = filter(None, (matrix.spans[::2], matrix.spans[1::2]))
+        tops, tables = zip(*ordered_map(tabulate, halves), strict=True)
+        return float(max(tops)), risk, sum(tables[1:], tables[0])
 
     def _accrued(self, by_event: Floats) -> Floats:
         """Each row's sum over the events that it faces, by its share in their risk sets."""

@@ -6,9 +6,8 @@ ends, and taken out once, where it begins; running sums of the table give every 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
+from scipy import sparse
 
 from obligor_service.numerics.arrays import Floats, Integers, Mask
 from obligor_service.numerics.censoring import Censoring
@@ -30,7 +29,11 @@ class RiskSets:
     ) -> None:
         self.start, self.stop, self.censoring = start, stop, censoring
         events = np.flatnonzero(failed)
-        self.events: Integers = events[np.argsort(stop[events], kind="stable")]
+        moments = stop[events]
+        with np.errstate(invalid="ignore"):
+            periods = moments.astype(np.int16)  # These sort by radix, many times faster.
+        order = np.argsort(periods if (periods == moments).all() else moments, kind="stable")
+        self.events: Integers = events[order]
         self.times, self.firsts, self.time_of_event, self.ties = np.unique(
             stop[self.events], return_index=True, return_inverse=True, return_counts=True
         )
@@ -49,15 +52,14 @@ class RiskSets:
     def table(self, columns: int) -> Floats:
         return np.zeros((columns, self._lanes * self._lane))
 
-    def add(self, table: Floats, rows: slice, values: Iterable[Floats]) -> None:
-        """Enters `values`, one array for each row of the table, for these rows of the data."""
+    def add(self, table: Floats, rows: slice, weights: Floats, columns: Floats | None) -> None:
+        """Enters these rows' `weights` in row 0, and their products with `columns` below it."""
         exits = self._exits[rows]
-        for sums, column in zip(table, values, strict=True):
-            np.add.at(sums, exits, column)
-            if self._entries is not None:
-                np.add.at(sums, self._entries[rows], column)
-            if self.lingering is not None:
-                np.add.at(sums[self._lane :], exits, column * self.lingering[rows])
+        _scatter(table, exits, weights, columns)
+        if self._entries is not None:
+            _scatter(table, self._entries[rows], weights, columns)
+        if self.lingering is not None:
+            _scatter(table[:, self._lane :], exits, weights * self.lingering[rows], columns)
 
     def totals(self, table: Floats) -> Floats:
         """By column and event time. Column 0 must be positive; it is NaN where it cancelled."""
@@ -77,7 +79,7 @@ class RiskSets:
     def sum_of(self, values: Floats) -> Floats:
         """Each risk set's total of one positive value a row."""
         table = self.table(1)
-        self.add(table, slice(None), values[None])
+        self.add(table, slice(None), values, None)
         return np.asarray(self.totals(table)[0])
 
     def accrued(self, by_time: Floats) -> Floats:
@@ -116,6 +118,21 @@ class RiskSets:
         if late.any():
             self._lanes = 3
             self._entries = np.where(late, entries, 0) + _ENTRY * self._lane
+
+
+def _scatter(table: Floats, slots: Integers, weights: Floats, columns: Floats | None) -> None:
+    np.add.at(table[0], slots, weights)
+    if columns is None:
+        return
+    if 4 * table.shape[1] > len(slots):  # The product below would write the whole long table.
+        for sums, column in zip(table[1:], columns, strict=True):
+            np.add.at(sums, slots, column * weights)
+        return
+    # Unlike `add.at`, this lets other threads run.
+    shape = table.shape[1], len(slots)
+    table[1:] += (
+        sparse.csc_array((weights, slots, np.arange(len(slots) + 1)), shape) @ columns.T
+    ).T
 
 
 def _passed(times: Floats, moments: Floats) -> Integers:

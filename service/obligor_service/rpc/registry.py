@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import asyncio
+from collections import deque
 from collections.abc import AsyncIterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
 
 from obligor.errors import InvalidInput
 from obligor.v1 import registry_service_pb2 as api
@@ -23,6 +23,7 @@ from obligor_service.rpc.tables import DatasetWriter, read_frame
 from obligor_store import inspection
 from obligor_store.registry import CHAMPION, check_name
 
+_PARTS_WAITING = 3
 _STAFF = Role.DEVELOP, Role.APPROVE
 _MOST_REASON = 500
 _MOST_PROBLEMS = 1_000
@@ -106,7 +107,7 @@ class RegistryServicer:
     async def UploadDataset(
         self, requests: AsyncIterator[api.UploadDatasetRequest], call: Call
     ) -> api.UploadDatasetResponse:
-        """Each part is hashed and written while the next one arrives.
+        """Each part is hashed and written while the next ones arrive.
 
         One thread does it all in order, so a cancelled upload is cleaned up after its last write.
         """
@@ -114,11 +115,13 @@ class RegistryServicer:
         opening = thread.submit(DatasetWriter, self._registry.datasets)
         try:
             writer = await asyncio.wrap_future(opening)
-            writing: Future[Any] = opening
+            writing: deque[Future[None]] = deque()
             async for request in requests:
-                await asyncio.wrap_future(writing)
-                writing = thread.submit(writer.add, request.rows)
-            await asyncio.wrap_future(writing)
+                writing.append(thread.submit(writer.add, request.rows))
+                if len(writing) > _PARTS_WAITING:
+                    await asyncio.wrap_future(writing.popleft())
+            while writing:
+                await asyncio.wrap_future(writing.popleft())
             event = await asyncio.wrap_future(thread.submit(writer.commit, call.author()))
         finally:
             thread.submit(lambda: opening.result().close())

@@ -8,6 +8,7 @@ import numpy as np
 
 from obligor.errors import InvalidInput, listing, quoted
 from obligor.v1.cox_pb2 import COX_TIES_BRESLOW, COX_TIES_EFRON, CoxEquation, CoxSpec
+from obligor.v1.fit_report_pb2 import STANDARD_ERRORS_CLUSTERED, STANDARD_ERRORS_ROBUST
 from obligor_service.design.encoder import Encoder
 from obligor_service.design.factors import CodedFactor
 from obligor_service.design.learning import require_full_rank
@@ -40,6 +41,11 @@ def uses_efron(spec: CoxSpec) -> bool:
     return spec.ties == COX_TIES_EFRON if spec.fine_gray else spec.ties != COX_TIES_BRESLOW
 
 
+def uses_sandwich(spec: CoxSpec) -> bool:
+    kinds = STANDARD_ERRORS_ROBUST, STANDARD_ERRORS_CLUSTERED
+    return spec.fine_gray or spec.standard_errors in kinds
+
+
 def estimate(
     spec: CoxSpec, spells: Spells, encoder: Encoder, matrix: Matrix, cause: int
 ) -> Estimate:
@@ -59,7 +65,7 @@ def estimate(
         optimum = maximize(lambda at: likelihood.evaluate(at) if at.any() else null, origin)
     except NoOptimum as problem:
         raise no_optimum(problem, encoder.names) from None
-    faced = likelihood.faced(optimum.parameters)
+    faced = likelihood.faced(optimum.parameters, means=uses_sandwich(spec))
     equation = estimate_baseline(spec, likelihood, optimum.parameters, faced)
     return Estimate(likelihood, null, optimum, faced, equation)
 

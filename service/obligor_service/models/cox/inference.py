@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from obligor.v1.fit_report_pb2 import STANDARD_ERRORS_CLUSTERED, STANDARD_ERRORS_ROBUST, FitReport
+from obligor.v1.fit_report_pb2 import STANDARD_ERRORS_CLUSTERED, FitReport
 from obligor.v1.model_pb2 import ModelSpec
 from obligor_service.design.encoder import Encoder
 from obligor_service.models import reporting
-from obligor_service.models.cox.estimation import Estimate, uses_efron
+from obligor_service.models.cox.estimation import Estimate, uses_efron, uses_sandwich
 from obligor_service.models.cox.spells import CENSORED, DEFAULT, Spells
 from obligor_service.models.outcomes import read_clusters
 from obligor_service.numerics.arrays import Floats
@@ -53,11 +53,10 @@ def describe(
 def _covariance(spec: ModelSpec, spells: Spells, fits: list[Estimate]) -> Floats:
     """In the columns' own units. Two causes' likelihoods share no parameter."""
     covariance = linalg.block_diag(*(invert(fit.optimum.information) for fit in fits))
-    kind = spec.cox.standard_errors
-    if spec.cox.fine_gray or kind in (STANDARD_ERRORS_ROBUST, STANDARD_ERRORS_CLUSTERED):
+    if uses_sandwich(spec.cox):
         scores = np.vstack([fit.likelihood.score_residuals(fit.faced) for fit in fits])
         correction = 1.0
-        if kind == STANDARD_ERRORS_CLUSTERED:
+        if spec.cox.standard_errors == STANDARD_ERRORS_CLUSTERED:
             loans = read_clusters(spells.frame, spec.id)
             count = int(loans.max()) + 1
             scores = np.array([np.bincount(loans, row) for row in scores], float).reshape(-1, count)
