@@ -1,5 +1,7 @@
 """Numbers from a chunked column, against NumPy's own indexing."""
 
+import hashlib
+
 import numpy as np
 import pyarrow as pa
 from hypothesis import given
@@ -20,3 +22,15 @@ def test_any_selection(chunks, kind, outer, inner, seed):
     np.testing.assert_array_equal(frame.take(outer).take(inner).numbers("x"), whole[outer][inner])
     rows = np.random.default_rng(seed).permutation(len(whole[outer]))[:5]
     np.testing.assert_array_equal(frame.take(outer).take(rows).numbers("x"), whole[outer][rows])
+
+
+@given(st.lists(st.sampled_from([0, 3, 5_000, 70_000]), min_size=1, max_size=5), st.booleans())
+def test_stretches_and_the_fingerprint_do_not_depend_on_the_chunks(lengths, gaps):
+    values = np.random.default_rng(0).integers(-1, 3, sum(lengths)) * -0.5  # With some -0.
+    values[::7] = np.nan if gaps else 1
+    chunks = np.split(values, np.cumsum(lengths)[:-1])
+    column = pa.chunked_array([pa.array(chunk, from_pandas=True) for chunk in chunks])
+    frame = Frame({"x": column}, len(values))
+    np.testing.assert_array_equal(np.concatenate([[], *frame.stretches("x")]), values)
+    by_hand = hashlib.sha256(b"x\0" + hashlib.sha256((values + 0.0).data).digest()).hexdigest()
+    assert frame.fingerprint(["x"]) == by_hand

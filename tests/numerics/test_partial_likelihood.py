@@ -14,11 +14,11 @@ from obligor_service.numerics.risk_sets import RiskSets
 LAYOUTS = ["durations", "late entry", "panel", "fine-gray"]
 
 
-def draw(seed, layout, efron):
+def draw(seed, layout, efron, rows=40):
     random = np.random.default_rng(seed)
-    columns, status = random.normal(size=(40, 2)), np.append(1, random.integers(0, 3, 39))
-    start = random.integers(0, 6, 40).astype(float) if layout in LAYOUTS[1:3] else None
-    stop = np.ones(40) if layout == "panel" else random.integers(1, 9, 40).astype(float)
+    columns, status = random.normal(size=(rows, 2)), np.append(1, random.integers(0, 3, rows - 1))
+    start = random.integers(0, 6, rows).astype(float) if layout in LAYOUTS[1:3] else None
+    stop = np.ones(rows) if layout == "panel" else random.integers(1, 9, rows).astype(float)
     stop += 0 if start is None else start
     censoring = Censoring(stop, status == 0) if layout == "fine-gray" else None
     sets = RiskSets(start, stop, status == 1, censoring)
@@ -39,8 +39,8 @@ def by_definition(sets, predictor, status, efron):
     for time in np.unique(sets.stop[status == 1]):
         weights = ((start < time) & (time <= sets.stop)).astype(float)
         if sets.censoring is not None:
-            for row in np.flatnonzero((status == 2) & (sets.stop < time)):
-                weights[row] = uncensored(time) / uncensored(sets.stop[row])
+            for left in np.unique(sets.stop[sets.stop < time]):
+                weights[(status == 2) & (sets.stop == left)] = uncensored(time) / uncensored(left)
         tied = predictor[(status == 1) & (sets.stop == time)]
         gone = efron * np.arange(len(tied)) / len(tied) * np.exp(tied).sum()
         total += tied.sum() - np.log(weights @ np.exp(predictor) - gone).sum()
@@ -57,10 +57,29 @@ def test_value_is_the_definition_and_residuals_sum_to_the_gradient(seed, layout,
     close(residuals.sum(axis=1), here.gradient, 1e-9, 1e-11)
 
 
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_value_over_several_blocks(layout):
+    likelihood, columns, status = draw(2, layout, True, 60_000)
+    assert len(likelihood.matrix.spans) == 3
+    point = np.array([0.4, -0.7])
+    expected = by_definition(likelihood.sets, columns @ point, status, True)
+    close(likelihood.evaluate(point).value, expected, 1e-11)
+
+
+@pytest.mark.parametrize("offset", [-2_000, 2_000])
+def test_a_predictor_beyond_the_range_of_exp(offset):
+    """Three loans fail in turn, and only the differences of their predictors matter."""
+    matrix = Matrix.from_array(offset + np.array([[0.0], [1], [2]]), intercept=False)
+    sets = RiskSets(None, np.array([1.0, 2, 3]), np.ones(3, bool))
+    value = PartialLikelihood(matrix, sets, efron=True).evaluate(matrix.scale).value
+    close(value, -np.log(1 + np.e + np.e**2) - np.log(1 + np.e), 1e-11)
+
+
+@pytest.mark.parametrize("rows", [40, 60_000])
 @pytest.mark.parametrize("efron", [True, False])
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_derivatives(layout, efron):
-    likelihood, point = draw(1, layout, efron)[0], np.array([0.4, -0.7])
+def test_derivatives(layout, efron, rows):
+    likelihood, point = draw(1, layout, efron, rows)[0], np.array([0.4, -0.7])
 
     def value_and_gradient(at):
         here = likelihood.evaluate(at)

@@ -39,7 +39,10 @@ class Categories:
     def to_arrow(self) -> pa.DictionaryArray:
         width = np.int8 if len(self.labels) < 128 else np.int32
         missing = self.codes < 0
-        indices = pa.array(self.codes.astype(width), mask=missing if missing.any() else None)
+        if missing.all():  # As in a column of errors. Arrow is slow to read a mask.
+            indices = pa.nulls(len(missing), pa.from_numpy_dtype(width))
+        else:
+            indices = pa.array(self.codes.astype(width), mask=missing if missing.any() else None)
         return pa.DictionaryArray.from_arrays(
             indices, pa.array(self.labels, pa.string()), safe=False
         )

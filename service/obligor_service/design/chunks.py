@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import bisect
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 
 from obligor_service.numerics.arrays import Floats, Integers
+
+# Shorter chunks are cheaper to join than to work on one by one.
+_SHORTEST_SPAN = 4_096
 
 
 class NumericChunks:
@@ -21,6 +25,14 @@ class NumericChunks:
         self._chunks = [
             chunk.to_numpy() if viewable and not chunk.null_count else chunk for chunk in chunks
         ]
+
+    def spans(self, most: int) -> Iterator[slice]:
+        """All the rows, in stretches of at most `most` that seldom cross from chunk to chunk."""
+        start = 0
+        for end in self._starts[1:]:
+            if end - start >= _SHORTEST_SPAN or end == self._starts[-1]:
+                yield from (slice(at, min(at + most, end)) for at in range(start, end, most))
+                start = end
 
     def gather(self, rows: range | Integers) -> Floats:
         """Float64, with NaN for null."""

@@ -20,10 +20,12 @@ from obligor_service.design.frame import Columns, Frame
 from obligor_service.design.syntax import refuse
 from obligor_service.numerics.arrays import Floats
 from obligor_service.numerics.matrix import Coded, Matrix
+from obligor_service.numerics.threads import ordered_map
 
 INTERCEPT = "Intercept"
 # Past this many levels, sums by code beat products of dummy columns.
 _MOST_DENSE_LEVELS = 10
+_PART_ROWS = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -131,9 +133,17 @@ class Encoder:
         if frame.rows == 1 and math.isfinite(alone := self._for_one_row(frame, coefficients)):
             return np.array([alone])
         predictor = np.full(frame.rows, coefficients[0] if self.intercept else 0.0)
-        with np.errstate(all="ignore"):
+
+        def add_terms(rows: Frame, total: Floats) -> None:
             for term in self.terms:
-                predictor += term.effect(frame, coefficients)
+                total += term.effect(rows, coefficients)
+
+        with np.errstate(all="ignore"):
+            if frame.findings is None and frame.rows > _PART_ROWS:  # A part would lose findings.
+                parts = (slice(at, at + _PART_ROWS) for at in range(0, frame.rows, _PART_ROWS))
+                list(ordered_map(lambda part: add_terms(frame.take(part), predictor[part]), parts))
+            else:
+                add_terms(frame, predictor)
             if math.isfinite(np.add.reduce(predictor)):
                 return predictor
         bad = ~np.isfinite(predictor)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -22,6 +22,7 @@ from obligor_service.numerics.threads import ordered_map
 
 Values: TypeAlias = "pa.ChunkedArray | NDArray[Any] | Categories"
 
+_STRETCH = 1 << 16
 _NUMERAL = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?|[iI]nf(inity)?)$"
 # A leading zero marks a code.
 _QUANTITY = re.compile(r"(?!0\d)" + _NUMERAL, re.ASCII)
@@ -118,6 +119,15 @@ class Frame:
         self._chunks[name] = NumericChunks(whole)
         return self._chunks[name].gather(self._selection)
 
+    def stretches(self, name: str) -> Iterator[Floats]:
+        """`numbers` in parts of no set length, each read where it lies if that can be done."""
+        whole = self._whole(name)
+        if self._all_rows and isinstance(whole, pa.ChunkedArray) and _is_numeric(whole.type):
+            chunks = NumericChunks(whole)
+            return (chunks.gather(range(self.rows)[span]) for span in chunks.spans(_STRETCH))
+        starts = range(0, self.rows, _STRETCH)
+        return (self.take(slice(start, start + _STRETCH)).numbers(name) for start in starts)
+
     def categories(self, name: str) -> Categories:
         if name in self._added:
             return _as_categories(self._added[name])
@@ -195,9 +205,10 @@ class Frame:
             digest.update(repr(levels).encode())
             digest.update(values.positions_in(levels).data)
             return digest.digest()
-        for start in range(0, self.rows, 1 << 16):
-            part = self.take(slice(start, start + (1 << 16))).numbers(name) + 0.0  # No -0.
-            part[np.isnan(part)] = np.nan
+        for values in self.stretches(name):
+            part = values + 0.0  # No -0.
+            if np.isnan(part.min()):
+                part[np.isnan(part)] = np.nan
             digest.update(part.data)
         return digest.digest()
 

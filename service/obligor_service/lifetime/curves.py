@@ -100,14 +100,14 @@ class Walk:
 
     def _snapshot(self) -> None:
         self._total("pd_12m")[:] = self._total("pd")
-        if self._plan.has_loss:
+        if self._plan.has_loss and self._stages is not None:
             self._total("ecl_12m")[:] = self._total("ecl")
 
     def _price(self, tick: int, alive: int, step: Step, *, changed: bool) -> None:
         """Brings the weights and the exposure up to this step."""
         assert step.severity is not None and step.exposure is not None
         exposures = self._outcome.sums[:, _EXPOSURE]
-        if not tick:
+        if not tick and self._stages is not None:
             self._total("loss_now")[:] = step.severity
         fresh = step.severity is not self._severity
         self._severity = step.severity

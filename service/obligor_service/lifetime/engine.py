@@ -36,6 +36,8 @@ def project_rows(book: Book, span: slice, stages: Integers | None, *, curves: bo
         whole.sums[: len(outcome.sums)] += outcome.sums
         at: Integers | slice = kept - span.start
         if (np.diff(kept) == 1).all():
+            if len(kept) == shape[1]:  # The one block is the whole span, in its own order.
+                return outcome
             at = slice(kept[0] - span.start, kept[-1] + 1 - span.start)
         for name, values in outcome.by_loan.items():
             if name not in whole.by_loan:

@@ -9,6 +9,7 @@ from collections.abc import AsyncGenerator, AsyncIterator, Iterator
 from obligor import codec
 from obligor.v1.score_pb2 import ScorePanelRequest, ScorePanelResponse
 from obligor_service import limits
+from obligor_service.design.frame import Frame
 from obligor_service.models.family import Predictor
 from obligor_service.rpc.backend import Backend
 from obligor_service.rpc.call import Call

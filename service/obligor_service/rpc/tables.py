@@ -95,6 +95,7 @@ class DatasetWriter(io.RawIOBase):
         self._upload = datasets.begin()
         self._schema: pa.Schema | None = None
         self._rows = 0
+        self._pieces: list[Any] = []
 
     def add(self, table: Table) -> None:
         rows = read_table(table)
@@ -107,24 +108,31 @@ class DatasetWriter(io.RawIOBase):
             self._writer, self._schema = pa.ipc.new_stream(self, rows.schema), rows.schema
         _require_same_columns(self._schema, rows.schema)
         self._writer.write_table(rows)
+        self._store_pieces()
 
     def commit(self, author: Author) -> Event:
         if self._writer is None or not self._rows:
             raise InvalidInput("NO_ROWS", "The data set has no rows.", "rows")
         self._writer.close()
+        self._store_pieces()
         return self._datasets.commit(self._upload, self._rows, author)
 
     def writable(self) -> bool:
         return True
 
     def write(self, data: Any) -> int:
-        self._upload.write(data)
+        self._pieces.append(data)
         return len(data)
 
     def close(self) -> None:
         if hasattr(self, "_upload"):  # Python also closes a writer that failed to begin.
             self._upload.discard()
         super().close()
+
+    def _store_pieces(self) -> None:
+        """Arrow writes each column by itself, and one large write costs far less than many."""
+        pieces, self._pieces = self._pieces, []
+        self._upload.write(b"".join(pieces))
 
 
 def store_tables(datasets: Datasets, tables: Iterable[Table], author: Author) -> str:
