@@ -205,8 +205,8 @@ class Frame:
             digest.update(repr(levels).encode())
             digest.update(values.positions_in(levels).data)
             return digest.digest()
-        for values in self.stretches(name):
-            part = values + 0.0  # No -0.
+        for stretch in self.stretches(name):
+            part = stretch + 0.0  # No -0.
             if np.isnan(part.min()):
                 part[np.isnan(part)] = np.nan
             digest.update(part.data)

@@ -21,8 +21,8 @@ from obligor_service.lifetime.staging import Stages, assign_stages
 from obligor_service.lifetime.totals import GroupTotals, PortfolioCurve, Tally, tally_of
 from obligor_service.scoring.resolver import Resolver
 
-# The most result rows held at a time, by loan and scenario or by step as well.
-_RESULT_ROWS = 400_000
+# The most result rows in a part. A row of the curves takes several times the memory to make.
+_LOAN_ROWS, _CURVE_ROWS = 400_000, 200_000
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,9 @@ class Projection:
         if whole_reply:
             cells, advice = 8 * rows_a_loan * book.loans.rows, "Use the streaming call."
             limits.require("output_cells", cells, "Cells of the result", "loans", advice)
+        most_rows = _CURVE_ROWS if request.curves else _LOAN_ROWS
         stages = self._stages(book) if request.HasField("staging") else None
-        for span in _spans(book.loans.rows, rows_a_loan):
+        for span in _spans(book.loans.rows, most_rows // rows_a_loan):
             outcome = project_rows(
                 book, span, stages.stage if stages else None, curves=request.curves
             )
@@ -115,7 +116,7 @@ class Projection:
         """Staging by PD needs a pass of its own, since the portfolio's ECL by step is staged."""
         staging, lifetime_pd = self.plan.request.staging, np.full(book.loans.rows, np.nan)
         if is_set(staging.origination_pd):
-            for span in _spans(book.loans.rows, len(self.plan.names)):
+            for span in _spans(book.loans.rows, _LOAN_ROWS // len(self.plan.names)):
                 outcome = project_rows(book, span, None, curves=False)
                 lifetime_pd[span] = loan_figures(book, span, outcome, None)["pd_lifetime"][-1]
         return assign_stages(staging, book.loans, book.findings, lifetime_pd)
@@ -126,7 +127,7 @@ class Projection:
         return "id", pa.chunked_array([loans_before + np.arange(span.start, span.stop)])
 
 
-def _spans(loans: int, rows_a_loan: int) -> list[slice]:
+def _spans(loans: int, most: int) -> list[slice]:
     """An empty batch has one empty span, so that its result still has columns."""
-    size = max(1, _RESULT_ROWS // rows_a_loan)
+    size = max(1, most)
     return [slice(start, min(start + size, loans)) for start in range(0, max(loans, 1), size)]

@@ -57,18 +57,18 @@ def _count_single_rows(score: Floats, defaulted: Mask) -> Pairs:
     defaults = np.sort(score[defaulted])
     defaults_above = _by_bucket(defaults, len(score))
 
-    def survivors_below(rows: slice) -> Integers:
+    def survivors_below(rows: slice) -> list[int]:
         survivors, settled = score[rows][~defaulted[rows]], 0
         if defaults_above is not None:
             counts = defaults_above(survivors)
             survivors = survivors[counts < 0]
             settled = int(counts.sum(dtype=np.int64)) + len(survivors)
         survivors.sort()
-        return settled + np.array([survivors.searchsorted(defaults, side).sum() for side in _SIDES])
+        return [settled + int(survivors.searchsorted(defaults, side).sum()) for side in _SIDES]
 
     size = max(_FEWEST_IN_A_PART, len(score) // _MOST_PARTS + 1)
     parts = [slice(start, start + size) for start in range(0, max(len(score), 1), size)]
-    below, not_above = np.sum(list(ordered_map(survivors_below, parts)), axis=0).tolist()
+    below, not_above = map(sum, zip(*ordered_map(survivors_below, parts), strict=True))
     total = len(defaults) * (len(score) - len(defaults))
     return Pairs(float(below), float(total - not_above), float(total))
 

@@ -102,7 +102,8 @@ class PartialLikelihood:
             lambda span: self.matrix.block(span).columns().compress(wanted[span], axis=1),
             self.matrix.spans,
         )
-        return np.hstack(list(parts)).take(np.cumsum(wanted)[rows] - 1, axis=1)
+        in_row_order: Floats = np.hstack(list(parts))
+        return np.asarray(in_row_order.take(np.cumsum(wanted)[rows] - 1, axis=1))
 
     def _tabulate(
         self, parameters: Floats, shift: float, width: int
