@@ -11,6 +11,7 @@ from obligor_service.lifetime.paths import BlockPaths
 from obligor_service.lifetime.plan import CCAR_MONTHS
 from obligor_service.lifetime.steps import Step, steps_of
 from obligor_service.numerics.arrays import Floats, Integers, Mask
+from obligor_service.numerics.memory import aligned_arrays
 from obligor_service.numerics.products import row_products
 
 # What is summed over loans at each tick. "matured" is the survival of loans whose life just ended.
@@ -42,16 +43,23 @@ class Walk:
         self._stages = stages
         self._keeps_curves = curves
         self._shape = (paths.scenarios, paths.loans)
-        self._survival, self._marginal = np.ones(self._shape), np.empty(self._shape)
+        # What a marginal PD is multiplied by in the first three of SUMS: one product gives all.
+        weights = (3 if plan.has_loss else 1, paths.loans)
+        totals = ["pd", "ecl"] if plan.has_loss else ["pd"]
+        self._weights, self._survival, self._marginal, *by_loan = aligned_arrays(
+            weights, *[self._shape] * (2 + len(totals))
+        )
+        self._weights[:] = self._survival[:] = 1
+        for total in by_loan:
+            total[:] = 0
         self._period_discount = paths.book.discount[paths.rows]
         self._discount = np.ones(paths.loans)
         self._ticks_in_year = 12 // plan.tick_months
-        # What a marginal PD is multiplied by in the first three of SUMS: one product gives all.
-        self._weights = np.ones((3 if plan.has_loss else 1, paths.loans))
         self._severity: Floats | None = None
         self._discounted = self._weights[-1]
         self._ticks = paths.steps * plan.ticks_a_step
-        self._outcome = Outcome(np.zeros((self._ticks + 1, len(SUMS), paths.scenarios)))
+        sums = np.zeros((self._ticks + 1, len(SUMS), paths.scenarios))
+        self._outcome = Outcome(sums, dict(zip(totals, by_loan, strict=True)))
 
     def run(self) -> Outcome:
         """It means nothing if a loan has `failed`. Most do at once, and then it stops early."""

@@ -10,6 +10,7 @@ from obligor_service.design.encoder import Encoder
 from obligor_service.models.family import Paths
 from obligor_service.numerics.arrays import Floats
 from obligor_service.numerics.links import LOGIT, Link
+from obligor_service.numerics.memory import aligned_arrays
 
 # exp() of a scenario's swing must leave room for the loan's own part.
 _WIDEST_SWING = 100
@@ -47,7 +48,7 @@ class SteppedPredictor:
         # pd = exp(swing) / (exp(swing) + exp(-rest)), so few exponentials are needed.
         scenario_odds = np.exp(swing)
         safe = (np.abs(swing) < _WIDEST_SWING).all(axis=(1, 2))
-        pd = np.empty((self._paths.scenarios, self._paths.loans))
+        (pd,) = aligned_arrays((self._paths.scenarios, self._paths.loans))
         for step in range(1, len(swing) + 1):
             if self._moving or step == 1:
                 loan_odds = np.exp(-origin - self._by_loan(step))
