@@ -124,18 +124,27 @@ def read_stream(payload: bytes) -> pa.Table:
     return table
 
 
-class _Pieces(list[Any]):
-    """A file that keeps the buffers it is given, so that they are copied only once."""
+class Pieces:
+    """A file for Arrow's writer that keeps its buffers, so that they are copied only once."""
 
     closed = False
-    write = list.append
+
+    def __init__(self) -> None:
+        self._buffers: list[Any] = []
+        self.write = self._buffers.append
+
+    def take(self) -> bytes:
+        """What has been written since the last time."""
+        written = b"".join(self._buffers)
+        self._buffers.clear()
+        return written
 
 
 def _write_stream(table: pa.Table) -> bytes:
-    pieces = _Pieces()
-    with pa.ipc.new_stream(pa.PythonFile(pieces, "w"), table.schema) as writer:
+    pieces = Pieces()
+    with pa.ipc.new_stream(pieces, table.schema) as writer:
         writer.write_table(table)
-    return b"".join(pieces)
+    return pieces.take()
 
 
 def _read_column(column: Column) -> pa.Array:

@@ -7,6 +7,7 @@ import pyarrow as pa
 from hypothesis import given
 from hypothesis import strategies as st
 
+from obligor_service.design.fingerprint import fingerprint_of
 from obligor_service.design.frame import Frame
 
 CHUNKS = st.lists(st.lists(st.none() | st.integers(0, 1), max_size=6), max_size=6)
@@ -33,4 +34,4 @@ def test_stretches_and_the_fingerprint_do_not_depend_on_the_chunks(lengths, gaps
     frame = Frame({"x": column}, len(values))
     np.testing.assert_array_equal(np.concatenate([[], *frame.stretches("x")]), values)
     by_hand = hashlib.sha256(b"x\0" + hashlib.sha256((values + 0.0).data).digest()).hexdigest()
-    assert frame.fingerprint(["x"]) == by_hand
+    assert fingerprint_of(frame, ["x"]) == by_hand

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Protocol, TypeAlias
@@ -18,7 +17,6 @@ from obligor_service.design.categories import Categories, categorise
 from obligor_service.design.chunks import NumericChunks
 from obligor_service.design.findings import Findings
 from obligor_service.numerics.arrays import Floats, Integers, Mask
-from obligor_service.numerics.threads import ordered_map
 
 Values: TypeAlias = "pa.ChunkedArray | NDArray[Any] | Categories"
 
@@ -188,29 +186,6 @@ class Frame:
             for label in values.labels
         ]
         return bool(np.array([*votes, 0], np.int8).take(values.codes).sum() <= 0)
-
-    def fingerprint(self, names: Iterable[str]) -> str:
-        """A SHA-256 of these columns' values that does not depend on their encoding."""
-        ordered = sorted(names, key=str.casefold)
-        total = hashlib.sha256()
-        for name, digest in zip(ordered, ordered_map(self._digest, ordered), strict=True):
-            total.update(name.casefold().encode() + b"\0" + digest)
-        return total.hexdigest()
-
-    def _digest(self, name: str) -> bytes:
-        digest = hashlib.sha256()
-        if self.is_text(name):
-            values = self.categories(name)
-            levels = values.present()
-            digest.update(repr(levels).encode())
-            digest.update(values.positions_in(levels).data)
-            return digest.digest()
-        for stretch in self.stretches(name):
-            part = stretch + 0.0  # No -0.
-            if np.isnan(part.min()):
-                part[np.isnan(part)] = np.nan
-            digest.update(part.data)
-        return digest.digest()
 
     def _copy(self) -> Frame:
         """It shares what has been converted and read. copy.copy would slow a one-row score."""

@@ -106,10 +106,10 @@ class RowFilter:
         self.frame.require([compiled.variable])
         if self.frame.is_text(compiled.variable):
             self.frame.categories(compiled.variable)  # Once, before the threads each want it.
-        elif not (factor.transforms or is_categorical(factor)) and _all_finite(
-            self.frame.stretches(compiled.variable)
-        ):
-            return
+        elif not (factor.transforms or is_categorical(factor)):
+            stretches = self.frame.stretches(compiled.variable)
+            if all(np.isfinite(values).all() for values in stretches):
+                return
         found = list(filter(None, ordered_map(flaws, range(0, self.frame.rows, _SCAN_ROWS))))
         if found:
             absent, undefined = np.zeros((2, self.frame.rows), bool)
@@ -121,10 +121,6 @@ class RowFilter:
                 problem = f"has a value for which {factor.label} is not finite"
             self.refuse(undefined, "NOT_FINITE", compiled.variable, problem)
             self.drop(absent, f"missing {compiled.variable}")
-
-
-def _all_finite(stretches: Iterable[Floats]) -> bool:
-    return all(np.isfinite(values).all() for values in stretches)
 
 
 def learn_design(

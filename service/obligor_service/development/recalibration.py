@@ -9,6 +9,7 @@ from obligor.errors import InvalidInput
 from obligor.v1.adjustments_pb2 import Recalibration
 from obligor.v1.model_pb2 import Model
 from obligor.v1.recalibration_pb2 import RecalibrateModelRequest
+from obligor_service.design.fingerprint import fingerprint_of
 from obligor_service.design.frame import Frame
 from obligor_service.design.learning import RowFilter, describe_dropped
 from obligor_service.design.periods import compound
@@ -45,7 +46,7 @@ def recalibrate(request: RecalibrateModelRequest, parent: Model, frame: Frame) -
         intercept = _intercept(pd, slope, weights, outcomes.span, float(weights @ rate))
     line = Recalibration(intercept=intercept, slope=slope)
     line.central_tendency = float(weights @ compound(recalibrated(level, line), periods))
-    line.data_fingerprint = frame.fingerprint(frame.touched)
+    line.data_fingerprint = fingerprint_of(frame, frame.touched)
 
     note = f"Recalibrated to a mean PD of {line.central_tendency:.4g}."
     child = child_of(parent, request.version.description or note)

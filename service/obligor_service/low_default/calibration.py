@@ -12,6 +12,7 @@ from obligor.v1 import low_default_pb2 as api
 from obligor.v1.grade_table_pb2 import GradeTableSpec
 from obligor.v1.model_pb2 import Model, ModelSpec
 from obligor.v1.units_pb2 import PERIOD_YEAR
+from obligor_service.design.fingerprint import fingerprint_of
 from obligor_service.design.frame import Frame
 from obligor_service.design.learning import describe_dropped
 from obligor_service.low_default import bayes, moment_matching
@@ -76,7 +77,9 @@ class Calibration:
             add_statistics(model.report, pd_floor=request.pd_floor)
         model.provenance.description = request.description
         model.provenance.data_columns.extend(sorted(self._frame.touched))
-        model.provenance.data_fingerprint = self._frame.fingerprint(model.provenance.data_columns)
+        model.provenance.data_fingerprint = fingerprint_of(
+            self._frame, model.provenance.data_columns
+        )
         table = GradeTableSpec(grade=history.column)
         return complete(model, ModelSpec(period=request.period or PERIOD_YEAR, grade_table=table))
 

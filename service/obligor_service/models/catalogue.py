@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from obligor.errors import InvalidInput, quoted
 from obligor.v1.model_pb2 import Model, ModelSpec
 from obligor.version import __version__
+from obligor_service.design.fingerprint import fingerprint_of
 from obligor_service.design.frame import Frame
 from obligor_service.models.adjustments import adjusted
 from obligor_service.models.family import Family, Predictor, Sample
@@ -37,7 +38,7 @@ def fit_model(spec: ModelSpec, frame: Frame) -> Model:
     frame.require(filter(None, (spec.id, spec.time, spec.age)))
     model = complete(fit(spec, frame), spec)
     model.provenance.data_columns.extend(sorted(frame.touched))
-    model.provenance.data_fingerprint = frame.fingerprint(model.provenance.data_columns)
+    model.provenance.data_fingerprint = fingerprint_of(frame, model.provenance.data_columns)
     return model
 
 

@@ -130,9 +130,8 @@ def _scatter(table: Floats, slots: Integers, weights: Floats, columns: Floats | 
         return
     # Unlike `add.at`, this lets other threads run.
     shape = table.shape[1], len(slots)
-    table[1:] += (
-        sparse.csc_array((weights, slots, np.arange(len(slots) + 1)), shape) @ columns.T
-    ).T
+    by_slot = sparse.csc_array((weights, slots, np.arange(len(slots) + 1)), shape)
+    table[1:] += (by_slot @ columns.T).T
 
 
 def _passed(times: Floats, moments: Floats) -> Integers:

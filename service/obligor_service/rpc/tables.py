@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
-import io
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -86,8 +86,8 @@ def open_dataset(datasets: Datasets, sha256: str) -> Frame:
     return Frame.from_arrow(pa.ipc.open_stream(mapped).read_all())
 
 
-class DatasetWriter(io.RawIOBase):
-    """Joins tables into one stored Arrow stream. Use it in a `with`, which cleans up."""
+class DatasetWriter:
+    """Joins tables into one stored Arrow stream. Close it, to clean up."""
 
     def __init__(self, datasets: Datasets) -> None:
         self._datasets = datasets
@@ -95,7 +95,7 @@ class DatasetWriter(io.RawIOBase):
         self._upload = datasets.begin()
         self._schema: pa.Schema | None = None
         self._rows = 0
-        self._pieces: list[Any] = []
+        self._pieces = codec.Pieces()  # One write for each table costs less than one a column.
 
     def add(self, table: Table) -> None:
         rows = read_table(table)
@@ -105,38 +105,24 @@ class DatasetWriter(io.RawIOBase):
         limits.require("rows", self._rows, "Rows in the data set")
         limits.require("upload_bytes", self._upload.size + rows.nbytes, "Bytes in the data set")
         if self._writer is None or self._schema is None:
-            self._writer, self._schema = pa.ipc.new_stream(self, rows.schema), rows.schema
+            self._writer, self._schema = pa.ipc.new_stream(self._pieces, rows.schema), rows.schema
         _require_same_columns(self._schema, rows.schema)
         self._writer.write_table(rows)
-        self._store_pieces()
+        self._upload.write(self._pieces.take())
 
     def commit(self, author: Author) -> Event:
         if self._writer is None or not self._rows:
             raise InvalidInput("NO_ROWS", "The data set has no rows.", "rows")
         self._writer.close()
-        self._store_pieces()
+        self._upload.write(self._pieces.take())
         return self._datasets.commit(self._upload, self._rows, author)
 
-    def writable(self) -> bool:
-        return True
-
-    def write(self, data: Any) -> int:
-        self._pieces.append(data)
-        return len(data)
-
     def close(self) -> None:
-        if hasattr(self, "_upload"):  # Python also closes a writer that failed to begin.
-            self._upload.discard()
-        super().close()
-
-    def _store_pieces(self) -> None:
-        """Arrow writes each column by itself, and one large write costs far less than many."""
-        pieces, self._pieces = self._pieces, []
-        self._upload.write(b"".join(pieces))
+        self._upload.discard()
 
 
 def store_tables(datasets: Datasets, tables: Iterable[Table], author: Author) -> str:
-    with DatasetWriter(datasets) as writer:
+    with contextlib.closing(DatasetWriter(datasets)) as writer:
         for table in tables:
             writer.add(table)
         return str(writer.commit(author).details["dataset"])

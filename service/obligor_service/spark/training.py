@@ -21,6 +21,7 @@ from obligor.v1.model_pb2 import Model, ModelSpec
 from obligor_service.design.categories import is_number, sort_levels
 from obligor_service.design.encoder import Encoder
 from obligor_service.design.factors import NumericFactor, lagged_name
+from obligor_service.design.fingerprint import fingerprint_of
 from obligor_service.design.frame import Frame
 from obligor_service.design.learning import (
     NoUsableRows,
@@ -209,7 +210,7 @@ def _counts(sample: Prepared) -> Floats:
 def _survey(
     frame: Frame, spec: ModelSpec, prepare: Callable[[ModelSpec, Frame], Prepared]
 ) -> _Survey:
-    fingerprint = frame.fingerprint(frame.names)
+    fingerprint = fingerprint_of(frame, frame.names)
     try:
         sample = prepare(spec, frame)
     except NoUsableRows as problem:

@@ -17,6 +17,7 @@ from obligor.v1.validation_pb2 import (
 )
 from obligor.version import __version__
 from obligor_service import progress
+from obligor_service.design.fingerprint import fingerprint_of
 from obligor_service.design.learning import describe_dropped
 from obligor_service.validation.case import Case, Inputs
 from obligor_service.validation.catalogue import CHECKS, GROUPS, Rule
@@ -113,7 +114,7 @@ def _result(
     if case.is_development and result.data_columns == case.model.provenance.data_columns:
         result.data_fingerprint = case.model.provenance.data_fingerprint
     else:
-        result.data_fingerprint = data.fingerprint(result.data_columns)
+        result.data_fingerprint = fingerprint_of(data, result.data_columns)
     result.created.GetCurrentTime()
     for target, model in (
         (result.model, case.inputs.model),

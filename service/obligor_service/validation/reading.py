@@ -13,6 +13,7 @@ from obligor_service.design.amounts import refuse_percent
 from obligor_service.design.categories import Categories, level_name
 from obligor_service.design.factors import lagged_name
 from obligor_service.design.findings import Findings
+from obligor_service.design.fingerprint import fingerprint_of
 from obligor_service.design.frame import Frame
 from obligor_service.design.learning import RowFilter
 from obligor_service.design.panel import with_own_lags
@@ -116,7 +117,9 @@ def is_training_data(data: Frame, model: Model) -> bool:
     if not provenance.data_fingerprint or not all(map(data.has, provenance.data_columns)):
         return False
     same_size = read == data.rows or model.spec.WhichOneof("family") != "hazard"
-    return same_size and data.fingerprint(provenance.data_columns) == provenance.data_fingerprint
+    return (
+        same_size and fingerprint_of(data, provenance.data_columns) == provenance.data_fingerprint
+    )
 
 
 def with_lags(data: Frame, model: Model | None, columns: ValidationColumns) -> Frame:
