@@ -97,7 +97,7 @@ def one_row(ours: Any, request: Any, empty: Any, peer: MLServerClient, row: Floa
     )
     runs = [
         (calls_a_second(ours, request), calls_a_second(peer.infer, peer.request(row)))
-        for _ in range(5)
+        for _ in range(11)
     ]
     rates = np.median(runs, axis=0)
     details = f"Obligor {rates[0]:,.0f}, MLServer {rates[1]:,.0f}"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 from checks import close
 from obligor_service.numerics import threads
@@ -56,6 +56,17 @@ def test_thread_count_changes_no_bit():
         threads.configure(count)
         fits.append(Binomial(Matrix.from_array(x), LOGIT, y).fit())
     assert len({fit.parameters.tobytes() + fit.information.tobytes() for fit in fits}) == 1
+
+
+def test_the_probits_terms_for_single_outcomes():
+    predictor, defaulted = np.linspace(-7.99, 7.99, 2_000), np.arange(2_000) % 2.0
+    sign = 2 * defaulted - 1
+    value = special.log_ndtr(sign * predictor)
+    score = sign * np.exp(stats.norm.logpdf(predictor) - value)
+    terms = PROBIT.terms(predictor, defaulted, expected=False)
+    close(terms.value, value, 1e-13, 1e-15)
+    close(terms.score, score, 1e-12)
+    close(terms.information, score * (score + predictor), 1e-11)
 
 
 def test_solver_crosses_a_region_that_is_not_concave():

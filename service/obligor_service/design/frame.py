@@ -56,10 +56,18 @@ class Frame:
         self._selection: range | Integers = range(rows)
         self._coded: dict[str, Categories] = {}
         self._chunks: dict[str, NumericChunks] = {}
+        self._floats: Mapping[str, Floats] = {}
 
     @classmethod
     def from_arrow(cls, table: pa.Table) -> Frame:
         return cls(dict(zip(table.column_names, table.columns, strict=True)), table.num_rows)
+
+    @classmethod
+    def ready(cls, columns: Mapping[str, Values], floats: Mapping[str, Floats], rows: int) -> Frame:
+        """For a short request: flat columns that need no check, of which `floats` are float64."""
+        frame = cls(columns, rows)
+        frame._floats, frame.touched = floats, set(columns)
+        return frame
 
     @property
     def names(self) -> list[str]:
@@ -70,7 +78,7 @@ class Frame:
 
     def require(self, names: Iterable[str]) -> None:
         for name in names:
-            if name not in self._added:
+            if name not in self.touched and name not in self._added:
                 self._resolve(name)
 
     def take(self, rows: slice | NDArray[Any]) -> Frame:
@@ -104,6 +112,8 @@ class Frame:
         return f"{int(self._selection[position]) + 1:,}"
 
     def numbers(self, name: str) -> Floats:
+        if name in self._floats and self._all_rows and name not in self._added:
+            return self._floats[name]
         if name in self._chunks and name not in self._added:
             return self._chunks[name].gather(self._selection)
         whole = self._whole(name)

@@ -81,8 +81,10 @@ class Probit(Link):
         return np.asarray(special.ndtri(probability))
 
     def terms(self, predictor: Floats, rate: Floats, *, expected: bool) -> RowTerms:
-        # One normal integral a row, in the smaller tail, gives both probabilities exactly.
         distance = np.abs(predictor)
+        if not expected and distance.max() < 8 and (rate * rate == rate).all():
+            return self._single_outcomes(predictor, rate)
+        # One normal integral a row, in the smaller tail, gives both probabilities exactly.
         in_tail = np.where(predictor < 0, rate, 1 - rate)
         tail = normal_cdf(-distance)
         density = np.exp(-0.5 * distance * distance) / _ROOT_TWO_PI
@@ -99,6 +101,19 @@ class Probit(Link):
             return RowTerms(value, score, tail_ratio * body_ratio)
         curvature = inward * (tail_ratio - distance) + outward * (body_ratio + distance)
         return RowTerms(value, score, curvature)
+
+    @staticmethod
+    def _single_outcomes(predictor: Floats, defaulted: Floats) -> RowTerms:
+        """Half the work: a row of one outcome has the likelihood Φ(z), with z = ±predictor."""
+        sign = 2 * defaulted - 1
+        z = sign * predictor
+        likelihood = normal_cdf(z)
+        mills = np.exp(-0.5 * z * z)
+        mills /= likelihood
+        mills *= 1 / _ROOT_TWO_PI
+        z += mills
+        z *= mills
+        return RowTerms(np.log(likelihood), np.multiply(sign, mills, out=sign), z)
 
 
 class Cloglog(Link):

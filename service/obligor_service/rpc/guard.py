@@ -134,9 +134,11 @@ class _Guarded:
         return None
 
     def _parse(self, data: bytes | None) -> Any:
-        if data is not None:
-            with contextlib.suppress(DecodeError):
+        try:
+            if data is not None:
                 return self._request_class.FromString(data)
+        except DecodeError:
+            pass
         expected = self._request_class.DESCRIPTOR.full_name
         raise InvalidInput("BAD_MESSAGE", f"The request is not an {expected} message.")
 

@@ -89,13 +89,13 @@ def _is_short(request: ScorePanelRequest) -> bool:
 def _score_whole(
     scorer: Scorer, request: ScorePanelRequest, call: Call, *, short: bool
 ) -> ScorePanelResponse:
-    arrow = codec.is_arrow(request.rows)
+    table = request.rows
+    arrow = codec.is_arrow(table)
     short = short and not arrow
-    ids = [name.casefold() for name in scorer.ids]
-    rows = read_short(request.rows, ids) if short else read_frame(request.rows)
+    rows = read_short(table, scorer.ids) if short else read_frame(table)
     advice = "Use StreamScorePanel."
     limits.require("output_cells", rows.rows * scorer.width, "Cells of the result", "rows", advice)
-    scores = scorer.score(rows, optional_frame(request, "history"))
+    scores = scorer.score(rows, None if short else optional_frame(request, "history"))
     _count(call, scorer, scores)
     reply = _reply(scorer, scores, scores.failed)
     if short and not scores.failed:

@@ -7,7 +7,7 @@ malformed goes to the codec, so the results and the errors are the codec's own.
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from obligor.v1.table_pb2 import Column, Table
 from obligor_service import limits
 from obligor_service.design.categories import Categories, level_name
 from obligor_service.design.frame import Frame, Values, to_table
+from obligor_service.numerics.arrays import Floats
 from obligor_service.rpc.tables import read_frame
 
 _NAME, _NUMBERS, _INTEGERS, _TEXTS = (
@@ -24,9 +25,10 @@ _NAME, _NUMBERS, _INTEGERS, _TEXTS = (
 )
 
 
-def read_short(table: Table, ids: Container[str]) -> Frame:
-    """Text in the columns `ids`, named in lower case, keeps its spelling for the reply."""
+def read_short(table: Table, ids: Sequence[str]) -> Frame:
+    """Text in the columns `ids`, in any letter case, keeps its spelling for the reply."""
     columns: dict[str, Values] = {}
+    floats: dict[str, Floats] = {}
     rows = None
     for column in table.columns:
         # A name and one list of values, or else something unusual.
@@ -38,16 +40,18 @@ def read_short(table: Table, ids: Container[str]) -> Frame:
         rows = len(values) if rows is None else rows
         if len(values) != rows or kind not in (_NUMBERS, _INTEGERS, _TEXTS):
             return read_frame(table)
-        if kind is not _TEXTS:
-            columns[name] = np.array(values, np.float64 if kind is _NUMBERS else np.int64)
-        elif name.casefold() in ids:
+        if kind is _NUMBERS:
+            columns[name] = floats[name] = np.array(values)
+        elif kind is _INTEGERS:
+            columns[name] = np.array(values, np.int64)
+        elif name.casefold() in map(str.casefold, ids):
             columns[name] = codec.decode(Table(columns=[column])).column(0)
         else:
             columns[name] = _categories(values)
     if rows is None or table.arrow_ipc:
         return read_frame(table)
     limits.require("rows", rows, "Rows in the table")
-    return Frame(columns, rows)
+    return Frame.ready(columns, floats, rows)
 
 
 def write_short(table: Table, columns: Mapping[str, Any], rows: int) -> None:

@@ -65,6 +65,8 @@ class Scorer:
             exposure_model=exposure.model.version if exposure else None,
         )
         self._months = MONTHS.get(self._main.model.spec.period) if self._main else None
+        stored = self._main.cutoff if self._main else None
+        self._cutoff = self._options.cutoff if self._options.HasField("cutoff") else stored
         _check_options(self._main, self._options)
 
     @property
@@ -122,8 +124,7 @@ class Scorer:
 
     def _classified(self, frame: Frame, outputs: Outputs) -> Outputs:
         """A cut-off, asked for or stored, meets the final PD, and never an uncorrected one."""
-        options, final = self._options, outputs
-        cutoff = options.cutoff if options.HasField("cutoff") else self.predictor.cutoff
+        options, cutoff, final = self._options, self._cutoff, outputs
         if cutoff is None:
             return outputs
         if options.uncorrected:

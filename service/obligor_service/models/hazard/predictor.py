@@ -29,6 +29,8 @@ class HazardPredictor(SingleIndexPredictor):
 
     def score(self, frame: Frame, options: ScoreOptions) -> Outputs:
         outputs = super().score(frame, options)
+        if self._odds == 1 and self._periods == 1:
+            return outputs
         odds = 1.0 if options.uncorrected else self._odds
         if self._periods != 1:
             outputs["pd_window"] = scale_odds(outputs["pd"], odds)
