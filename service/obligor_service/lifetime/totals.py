@@ -26,10 +26,13 @@ class Tally:
     """What consecutive loans add to the totals: `sums` by tick, and `figures` by loan."""
 
     loans: Frame
-    failed: int
     sums: Floats
     figures: dict[str, np.ndarray]
     warnings: tuple[str, ...]
+
+    @property
+    def failed(self) -> int:
+        return int(self.figures["loans_left_out"].sum())
 
 
 def tally_of(book: Book, span: slice, sums: Floats, figures: dict[str, Floats]) -> Tally:
@@ -52,7 +55,7 @@ def tally_of(book: Book, span: slice, sums: Floats, figures: dict[str, Floats]) 
     for name, values in figures.items():
         parts[name] = np.where(failed, 0, values) if failed.any() else values
     warnings = tuple(book.findings.warnings)
-    return Tally(book.loans.take(span), int(failed.sum()), sums, parts, warnings)
+    return Tally(book.loans.take(span), sums, parts, warnings)
 
 
 class PortfolioCurve:

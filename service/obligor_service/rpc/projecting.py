@@ -28,10 +28,7 @@ class ProjectionServicer:
     @needs(Role.SCORE)
     async def TermStructureProjection(self, request: Request, call: Call) -> Response:
         projection = await asyncio.to_thread(self._begin, request)
-        parts = []
-        async for part in in_thread(await asyncio.to_thread(_parts, projection, request, True)):
-            await asyncio.to_thread(_count, projection, part.tally, call)
-            parts.append(part)
+        parts = [part async for part in in_thread(_counted_parts(projection, request, call))]
         return await asyncio.to_thread(
             _whole_reply, projection, parts, codec.is_arrow(request.loans)
         )
@@ -49,7 +46,7 @@ class ProjectionServicer:
             while request is not None:
                 if request.HasField("loans"):
                     arrow = codec.is_arrow(request.loans)
-                    parts = await asyncio.to_thread(_parts, projection, request, False)
+                    parts = await asyncio.to_thread(_parts, projection, request)
                     yield _replies_and_tallies(projection, parts, arrow)
                 request = await anext(requests, None)
 
@@ -66,7 +63,9 @@ class ProjectionServicer:
         return Projection(request, optional_frame(request.scenarios, "table"), self._resolve)
 
 
-def _parts(projection: Projection, request: Request, whole_reply: bool) -> Iterator[Part]:
+def _parts(
+    projection: Projection, request: Request, *, whole_reply: bool = False
+) -> Iterator[Part]:
     """Reads the message's tables now, and projects them as the parts are drawn."""
     tables = optional_frame(request, "loan_steps"), optional_frame(request, "history")
     return projection.project(Batch(read_frame(request.loans), *tables), whole_reply=whole_reply)
@@ -75,6 +74,12 @@ def _parts(projection: Projection, request: Request, whole_reply: bool) -> Itera
 def _count(projection: Projection, tally: Tally, call: Call) -> None:
     projection.count(tally)
     call.count_rows(projection.plan.predictor.model.version.name, tally.loans.rows, tally.failed)
+
+
+def _counted_parts(projection: Projection, request: Request, call: Call) -> Iterator[Part]:
+    for part in _parts(projection, request, whole_reply=True):
+        _count(projection, part.tally, call)
+        yield part
 
 
 def _replies_and_tallies(
