@@ -27,9 +27,9 @@ class Client(
     """
 
     def __init__(
-        self, address: str, connection: Connection, on_close: Callable[[], object] | None = None
+        self, connection: Connection, on_close: Callable[[], object] | None = None
     ) -> None:
-        self.address = address
+        self.address = connection.address
         self._connection = connection
         self._on_close = on_close
 
@@ -63,4 +63,4 @@ def connect(
     are the client's own, for mutual TLS. Any of the three files turns TLS on.
     """
     channel = open_channel(address, tls=tls, ca=tls_ca, cert=tls_cert, key=tls_key)
-    return Client(address, Connection(channel, token=token, timeout=timeout, retries=retries))
+    return Client(Connection(address, channel, token=token, timeout=timeout, retries=retries))

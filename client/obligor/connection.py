@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import grpc
 from google.rpc import error_details_pb2, status_pb2
 
+from obligor import unix_sockets
 from obligor.errors import DeadlineExceeded, Error, InvalidInput, NotFound, error_for_status, quoted
 from obligor.v1.credit_risk_service_pb2_grpc import CreditRiskServiceStub
 from obligor.v1.development_service_pb2_grpc import DevelopmentServiceStub
@@ -60,12 +61,14 @@ class Connection:
 
     def __init__(
         self,
+        address: str,
         channel: grpc.Channel,
         *,
         token: Token | None = None,
         timeout: float | None = None,
         retries: int = 0,
     ) -> None:
+        self.address = address
         self.channel = channel
         self.credit_risk: Any = CreditRiskServiceStub(channel)  # type: ignore[no-untyped-call]
         self.registry: Any = RegistryServiceStub(channel)  # type: ignore[no-untyped-call]
@@ -91,13 +94,19 @@ class Connection:
             raise InvalidInput("BAD_OPTION", "A token is one line of ASCII text.", "token")
         return (("authorization", f"Bearer {token}"),)
 
+    def _in_bulk(self, requests: Callable[[], Iterator[Any]]) -> Iterator[Any]:
+        for sent, request in enumerate(requests()):
+            if sent == 1:  # By now there is a connection.
+                unix_sockets.widen(self.address)
+            yield request
+
     def _attempts(
         self, method: Any, request: Any, timeout: float | None, read: Callable[[Any], Iterator[Any]]
     ) -> Iterator[Any]:
         timeout = self._timeout if timeout is None else timeout
         deadline = None if timeout is None else time.monotonic() + timeout
         for attempt in itertools.count():
-            sending = _Sending(request) if callable(request) else None
+            sending = _Sending(self._in_bulk(request)) if callable(request) else None
             left = None if deadline is None else deadline - time.monotonic()
             answered = False
             try:
@@ -124,9 +133,9 @@ class Connection:
 class _Sending:
     """Keeps what goes wrong in making requests, which gRPC would hide in its own thread."""
 
-    def __init__(self, make: Callable[[], Iterator[Any]]) -> None:
+    def __init__(self, requests: Iterator[Any]) -> None:
         self.problem: Exception | None = None
-        self._requests = make()
+        self._requests = requests
 
     def __iter__(self) -> _Sending:
         return self

@@ -63,13 +63,13 @@ def local(
         env=environment,
         start_new_session=True,
     )
-    connection = Connection(open_channel(address), timeout=timeout)
+    connection = Connection(address, open_channel(address), timeout=timeout)
     stop = weakref.finalize(connection, _stop, process, connection.channel, folder, os.getpid())
     assert process.stdout is not None
     if not process.stdout.readline():
         stop()
         raise Unavailable("NOT_STARTED", "The local server did not start; its reason is above.")
-    return Client(address, connection, stop)
+    return Client(connection, stop)
 
 
 def _stop(process: subprocess.Popen[bytes], channel: grpc.Channel, folder: str, owner: int) -> None:

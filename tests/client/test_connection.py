@@ -119,4 +119,4 @@ def test_a_connection_that_closes_at_the_deadline_is_a_missed_deadline(tmp_path)
         raise Closed
 
     with grpc.insecure_channel(f"unix:{tmp_path}/unused") as channel, refused("DEADLINE_EXCEEDED"):
-        Connection(channel, retries=4).call(method, None, timeout=0.05)
+        Connection("", channel, retries=4).call(method, None, timeout=0.05)

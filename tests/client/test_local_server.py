@@ -1,3 +1,4 @@
+import contextlib
 import os
 import subprocess
 import sys
@@ -40,3 +41,12 @@ def test_a_server_that_cannot_start_says_why(tmp_path, capfd):
     with refused("NOT_STARTED"):
         obligor.local(tmp_path / "file")
     assert "is a file" in capfd.readouterr().err
+
+
+def test_closing_says_goodbye_to_connections_that_are_still_open(capfd):
+    """gRPC logs a connection that is broken off, though not every time."""
+    with contextlib.ExitStack() as others:
+        for _ in range(3):
+            with obligor.local() as client:
+                others.enter_context(obligor.connect(client.address)).list_models()
+    assert capfd.readouterr().err == ""

@@ -169,7 +169,14 @@ def test_a_method_without_a_role_is_denied_even_to_one_who_has_them_all(tmp_path
     async def codes():
         server, settings = grpc.aio.server(), Settings(tmp_path)
         service = credit_risk_service_pb2.DESCRIPTOR.services_by_name["CreditRiskService"]
-        bind(server, service, [Forgetful()], Access(settings), Metrics(settings, None))
+        bind(
+            server,
+            settings.listen,
+            service,
+            [Forgetful()],
+            Access(settings),
+            Metrics(settings, None),
+        )
         port = server.add_insecure_port("127.0.0.1:0")
         await server.start()
         async with grpc.aio.insecure_channel(f"127.0.0.1:{port}") as channel:

@@ -19,6 +19,7 @@ from google.protobuf.descriptor import MethodDescriptor, ServiceDescriptor
 from google.protobuf.message import DecodeError
 from google.protobuf.message_factory import GetMessageClass
 
+from obligor import unix_sockets
 from obligor.errors import InvalidInput
 from obligor_service import limits
 from obligor_service.rpc import logs
@@ -40,6 +41,7 @@ class _CallerGone(Exception):
 
 def bind(
     server: grpc.aio.Server,
+    address: str,
     service: ServiceDescriptor,
     servicers: list[object],
     access: Access,
@@ -57,7 +59,7 @@ def bind(
             if method.server_streaming:
                 kind = grpc.stream_stream_rpc_method_handler
             handlers[method.name] = kind(
-                _Guarded(method, serve, access, metrics).handle,
+                _Guarded(method, serve, address, access, metrics).handle,
                 response_serializer=GetMessageClass(method.output_type).SerializeToString,
             )
     server.add_generic_rpc_handlers(
@@ -67,13 +69,19 @@ def bind(
 
 class _Guarded:
     def __init__(
-        self, method: MethodDescriptor, serve: Callable[..., Any], access: Access, metrics: Metrics
+        self,
+        method: MethodDescriptor,
+        serve: Callable[..., Any],
+        address: str,
+        access: Access,
+        metrics: Metrics,
     ) -> None:
         self._name = method.name
         self._many_requests = method.client_streaming
         self._many_replies = method.server_streaming
         self._request_class = GetMessageClass(method.input_type)
         self._serve = serve
+        self._address = address
         self._roles = roles_for(serve)
         self._access = access
         self._metrics = metrics
@@ -142,9 +150,9 @@ class _Guarded:
         expected = self._request_class.DESCRIPTOR.full_name
         raise InvalidInput("BAD_MESSAGE", f"The request is not an {expected} message.")
 
-    @staticmethod
-    async def _write_all(replies: Any, context: Any) -> None:
+    async def _write_all(self, replies: Any, context: Any) -> None:
         """A write waits until the caller has room for it, and that holds the work back too."""
+        unix_sockets.widen(self._address)
         async with contextlib.aclosing(replies):
             async for reply in replies:
                 try:

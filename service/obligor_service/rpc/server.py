@@ -40,6 +40,9 @@ from obligor_store import Registry
 
 _log = logging.getLogger(__name__)
 
+# With no time at all gRPC breaks connections off, which their clients log as an error.
+_PRIVATE_DRAIN = 0.5
+
 _SERVICES = [
     service
     for module in (credit_risk_service_pb2, registry_service_pb2, development_service_pb2)
@@ -75,7 +78,7 @@ async def run(settings: Settings) -> None:
         addresses |= await _serve_probes(settings, status, metrics, closing)
         await server.start()
         closing.push_async_callback(
-            server.stop, 0 if settings.private_folder else settings.drain_time
+            server.stop, _PRIVATE_DRAIN if settings.private_folder else settings.drain_time
         )
         closing.callback(asyncio.create_task(access.follow_files()).cancel)
         threading.Thread(target=registry.sweep, name="sweep", daemon=True).start()
@@ -138,7 +141,7 @@ def _assemble(
     server = grpc.aio.server(options=list(options.items()))
     servicers: list[object] = [kind(backend) for kind in _SERVICERS]
     for service in _SERVICES:
-        bind(server, service, servicers, access, metrics)
+        bind(server, settings.listen, service, servicers, access, metrics)
     names = [service.full_name for service in _SERVICES]
     reflection.enable_server_reflection(
         [*names, health.SERVICE_NAME, reflection.SERVICE_NAME], server
