@@ -9,7 +9,7 @@ from scipy import stats
 from checks import close
 from obligor_service.numerics.association import count_pairs
 from obligor_service.numerics.newton import sum_blocks
-from obligor_service.numerics.products import row_products
+from obligor_service.numerics.products import prepared_products, row_products
 
 SCORES = {
     "smooth": lambda z: z,
@@ -29,6 +29,11 @@ def test_row_products(above, below, length, sliced):
     left, right = (random.random((rows, length + sliced))[:, :length] for rows in (above, below))
     expected = np.einsum("ik,jk->ij", left, right)
     np.testing.assert_allclose(row_products(left, right), expected, rtol=1e-12, strict=True)
+    product = prepared_products(left, right)
+    first = product()
+    left *= 3
+    right *= 5
+    np.testing.assert_allclose([15 * first, product()], [15 * expected] * 2, rtol=1e-12)
 
 
 @given(st.integers(1, 70))

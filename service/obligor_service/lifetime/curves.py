@@ -12,7 +12,7 @@ from obligor_service.lifetime.plan import CCAR_MONTHS
 from obligor_service.lifetime.steps import Step, steps_of
 from obligor_service.numerics.arrays import Floats, Integers, Mask
 from obligor_service.numerics.memory import aligned_arrays
-from obligor_service.numerics.products import row_products
+from obligor_service.numerics.products import prepared_products
 
 # What is summed over loans at each tick. "matured" is the survival of loans whose life just ended.
 SUMS = ("defaults", "expected_loss", "ecl", "payoffs", "loans", "matured", "exposure")
@@ -31,10 +31,27 @@ class Outcome:
     curves: dict[str, Floats] = field(default_factory=dict)
 
 
+class _Living:
+    """A walk's arrays, cut to its first `count` loans. They serve until the next loan matures."""
+
+    def __init__(self, count: int, survival: Floats, marginal: Floats, weights: Floats) -> None:
+        self.count = count
+        self.survival, self.marginal, self.weights = map(self.of, (survival, marginal, weights))
+        self.weighted_sums = prepared_products(self.weights, self.marginal)
+
+    def of(self, values: Floats) -> Floats:
+        return values if values.shape[-1] <= self.count else values[..., : self.count]
+
+    def add(self, total: Floats, values: Floats) -> None:
+        part = self.of(total)
+        part += values
+
+
 class Walk:
     """The loans must be sorted longest life first, so that the living are always a prefix.
 
-    Time goes to passes over (scenarios, loans), so there are as few as can be.
+    Time goes to passes over (scenarios, loans), so there are as few as can be. Python's own work
+    between them is kept short too, since other threads wait for its lock.
     """
 
     def __init__(self, paths: BlockPaths, stages: Integers | None, *, curves: bool) -> None:
@@ -46,15 +63,18 @@ class Walk:
         # What a marginal PD is multiplied by in the first three of SUMS: one product gives all.
         weights = (3 if plan.has_loss else 1, paths.loans)
         totals = ["pd", "ecl"] if plan.has_loss else ["pd"]
-        self._weights, self._survival, self._marginal, *by_loan = aligned_arrays(
-            weights, *[self._shape] * (2 + len(totals))
+        self._weights, self._survival, *by_loan = aligned_arrays(
+            weights, *[self._shape] * (1 + len(totals))
         )
+        self._marginal = paths.scratch  # Where hazards lie there, the product is made in place.
         self._weights[:] = self._survival[:] = 1
         for total in by_loan:
             total[:] = 0
+        self._living = _Living(paths.loans, self._survival, self._marginal, self._weights)
         self._period_discount = paths.book.discount[paths.rows]
         self._discount = np.ones(paths.loans)
         self._ticks_in_year = 12 // plan.tick_months
+        self._ccar_ticks = -(-CCAR_MONTHS // plan.tick_months) if plan.request.ccar else 0
         self._severity: Floats | None = None
         self._discounted = self._weights[-1]
         self._ticks = paths.steps * plan.ticks_a_step
@@ -67,26 +87,26 @@ class Walk:
         life = paths.book.life[paths.rows]
         living = np.searchsorted(-life, -np.arange(1, paths.steps + 1), "right")
         sums[:-1, _LOANS] = np.repeat(living, plan.ticks_a_step)[:, None]
-        before, tick = paths.loans, 0
+        tick, year_end = 0, min(self._ticks_in_year, self._ticks)
         for alive, step in zip(living.tolist(), steps_of(paths), strict=False):
-            if alive < before:
-                sums[tick, _MATURED] = self._survival[:, alive:before].sum(axis=1)
+            if changed := alive < self._living.count:
+                sums[tick, _MATURED] = self._living.survival[:, alive:].sum(axis=1)
+                self._living = _Living(alive, self._survival, self._marginal, self._weights)
             if step.floored is not None:
                 floored = self._total("floored")[:, :alive]
                 np.maximum(floored, step.floored[..., :alive], out=floored)
             if step.severity is not None:
-                self._price(tick, alive, step, changed=alive < before)
+                self._price(tick, alive, step, changed=changed)
             default, payoff = _split(step, plan.ticks_a_step)
             for _ in range(plan.ticks_a_step):
-                marginal = self._advance(tick, alive, default, payoff)
-                self._add_up(tick, marginal, step)
+                self._advance(tick, default, payoff)
+                self._add_up(tick, step)
                 tick += 1
-                if tick == min(self._ticks_in_year, self._ticks):
+                if tick == year_end:
                     self._snapshot()
             if tick == plan.ticks_a_step and self.failed().any():
                 return self._outcome
-            before = alive
-        sums[-1, _MATURED] = self._survival[:, :before].sum(axis=1)
+        sums[-1, _MATURED] = self._living.survival.sum(axis=1)
         if self._stages is not None and plan.has_loss:  # Stage 3 has defaulted already.
             sums[0, _ECL] += self._total("loss_now")[:, self._stages == 3].sum(axis=1)
         return self._outcome
@@ -132,36 +152,37 @@ class Walk:
         own = self._weights[_ECL] if self._stages is None else None
         self._discounted = np.multiply(step.severity, self._discount, out=own)
 
-    def _advance(self, tick: int, alive: int, default: Floats, payoff: Floats | None) -> Floats:
-        survival = self._survival[:, :alive]
-        marginal = np.multiply(survival, default[..., :alive], out=self._marginal[:, :alive])
-        _add(self._total("pd"), marginal)
+    def _advance(self, tick: int, default: Floats, payoff: Floats | None) -> None:
+        living = self._living
+        survival = living.survival
+        marginal = np.multiply(survival, living.of(default), out=living.marginal)
+        living.add(self._total("pd"), marginal)
         if payoff is not None:
-            paid = survival * payoff[..., :alive]
+            paid = survival * living.of(payoff)
             self._outcome.sums[tick, _PAYOFFS] = paid.sum(axis=1)
-            _add(self._total("payoff"), paid)
+            living.add(self._total("payoff"), paid)
             survival -= paid
         survival -= marginal
         if payoff is not None:
             np.maximum(survival, 0, out=survival)
         if self._keeps_curves:
-            _add(self._curve("marginal_pd", tick), marginal)
+            living.add(self._curve("marginal_pd", tick), marginal)
             self._curve("cumulative_pd", tick)[:] = self._total("pd")
             self._curve("survival", tick)[:] = self._survival
             if payoff is not None:
                 self._curve("cumulative_payoff", tick)[:] = self._total("payoff")
-        return marginal
 
-    def _add_up(self, tick: int, marginal: Floats, step: Step) -> None:
-        """Adds the tick to the portfolio's sums and the loans' losses. It overwrites `marginal`."""
-        sums, alive = self._outcome.sums[tick], marginal.shape[1]
+    def _add_up(self, tick: int, step: Step) -> None:
+        """Adds the tick to the portfolio's sums and the loans' losses. It spoils `marginal`."""
+        sums, living = self._outcome.sums[tick], self._living
+        marginal = living.marginal
         if step.severity is None:
             sums[_DEFAULTS] = marginal.sum(axis=1)
             return
-        severity, discounted = step.severity[..., :alive], self._discounted[..., :alive]
+        severity, discounted = living.of(step.severity), living.of(self._discounted)
         provided = discounted
         if self._stages is not None:
-            stages = self._stages[:alive]
+            stages = self._stages[: living.count]
             provided = discounted * (stages < 3 if tick < self._ticks_in_year else stages == 2)
         if severity.ndim > 1:
             sums[_DEFAULTS] = marginal.sum(axis=1)
@@ -169,27 +190,22 @@ class Walk:
             sums[_ECL] = np.einsum("ij,ij->i", marginal, provided)
         else:
             if provided is not discounted:
-                self._weights[_ECL, :alive] = provided
-            sums[:3] = row_products(self._weights[:, :alive], marginal)
-        if self._plan.request.ccar and tick * self._plan.tick_months < CCAR_MONTHS:
-            _add(self._total("loss_9q"), marginal * severity)
+                living.weights[_ECL] = provided
+            sums[:3] = living.weighted_sums()
+        if tick < self._ccar_ticks:
+            living.add(self._total("loss_9q"), marginal * severity)
         if self._keeps_curves:
-            _add(self._curve("ecl", tick), marginal * provided)
+            living.add(self._curve("ecl", tick), marginal * provided)
             if tick % self._plan.ticks_an_output == 0:
                 self._curve("ead", tick)[:] = step.exposure
         marginal *= discounted
-        _add(self._total("ecl"), marginal)
+        living.add(self._total("ecl"), marginal)
 
     def _curve(self, name: str, tick: int) -> Floats:
         if name not in self._outcome.curves:
             outputs = self._plan.outputs_in(self._paths.steps)
             self._outcome.curves[name] = np.zeros((outputs, *self._shape))
         return self._outcome.curves[name][tick // self._plan.ticks_an_output]  # type: ignore[no-any-return]
-
-
-def _add(total: Floats, living: Floats) -> None:
-    part = total[:, : living.shape[1]]
-    part += living
 
 
 def _split(step: Step, parts: int) -> tuple[Floats, Floats | None]:

@@ -17,6 +17,7 @@ from obligor_service.lifetime.book import Book
 from obligor_service.lifetime.exposure import ByStep
 from obligor_service.lifetime.sources import Source
 from obligor_service.numerics.arrays import Floats, Integers
+from obligor_service.numerics.memory import aligned_arrays
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,10 @@ class BlockPaths:
         self.steps = steps
         self._frame, self.findings = book.loans.take(rows).with_findings()
         self._own: dict[str, Floats] = {}
+
+    @cached_property
+    def scratch(self) -> Floats:
+        return aligned_arrays((self.scenarios, self.loans))[0]
 
     def at(self, step: int) -> Columns:
         return _View(

@@ -35,6 +35,10 @@ class Paths(Protocol):
     @property
     def steps(self) -> int: ...
 
+    @property
+    def scratch(self) -> Floats:
+        """Room for one step's default hazards, (scenarios, loans). It is overwritten once read."""
+
     def at(self, step: int) -> Columns:
         """The values for one step, counted from 1."""
 

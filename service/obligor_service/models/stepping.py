@@ -10,7 +10,6 @@ from obligor_service.design.encoder import Encoder
 from obligor_service.models.family import Paths
 from obligor_service.numerics.arrays import Floats
 from obligor_service.numerics.links import LOGIT, Link
-from obligor_service.numerics.memory import aligned_arrays
 
 # exp() of a scenario's swing must leave room for the loan's own part.
 _WIDEST_SWING = 100
@@ -39,22 +38,21 @@ class SteppedPredictor:
         return np.asarray(self._by_loan(step) + self._common[step - 1])
 
     def probabilities(self, link: Link) -> Iterator[Floats]:
-        """The link's probability at each step in turn. The array is reused."""
+        """The link's probability at each step in turn. It may lie in the paths' `scratch`."""
         origin = self._common[0, 0, 0]
         swing = self._common - origin
         if link is not LOGIT:
             yield from (link.probability(self.at(step + 1)) for step in range(len(swing)))
             return
         # pd = exp(swing) / (exp(swing) + exp(-rest)), so few exponentials are needed.
-        scenario_odds = np.exp(swing)
-        safe = (np.abs(swing) < _WIDEST_SWING).all(axis=(1, 2))
-        (pd,) = aligned_arrays((self._paths.scenarios, self._paths.loans))
-        for step in range(1, len(swing) + 1):
+        safe = (np.abs(swing) < _WIDEST_SWING).all(axis=(1, 2)).tolist()
+        pd = self._paths.scratch
+        for step, scenario_odds in enumerate(np.exp(swing), 1):
             if self._moving or step == 1:
                 loan_odds = np.exp(-origin - self._by_loan(step))
             if safe[step - 1]:
-                np.add(loan_odds, scenario_odds[step - 1], out=pd)
-                yield np.divide(scenario_odds[step - 1], pd, out=pd)
+                np.add(loan_odds, scenario_odds, out=pd)
+                yield np.divide(scenario_odds, pd, out=pd)
             else:
                 yield link.probability(self.at(step))
 
