@@ -59,7 +59,7 @@ def test_value_is_the_definition_and_residuals_sum_to_the_gradient(seed, layout,
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_value_over_several_blocks(layout):
-    likelihood, columns, status = draw(2, layout, True, 60_000)
+    likelihood, columns, status = draw(2, layout, True, 90_000)
     assert len(likelihood.matrix.spans) == 3
     point = np.array([0.4, -0.7])
     expected = by_definition(likelihood.sets, columns @ point, status, True)
@@ -75,7 +75,7 @@ def test_a_predictor_beyond_the_range_of_exp(offset):
     close(value, -np.log(1 + np.e + np.e**2) - np.log(1 + np.e), 1e-11)
 
 
-@pytest.mark.parametrize("rows", [40, 60_000])
+@pytest.mark.parametrize("rows", [40, 90_000])
 @pytest.mark.parametrize("efron", [True, False])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_derivatives(layout, efron, rows):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from obligor_service.numerics.threads import ordered_map
 # Survivors are counted in parts, on all threads.
 _MOST_PARTS, _FEWEST_IN_A_PART = 4, 100_000
 _BUCKETS_A_DEFAULT, _MOST_BUCKETS = 16, 1 << 22
-_SIDES: tuple[Literal["left", "right"], ...] = "left", "right"
 
 
 @dataclass(frozen=True)
@@ -54,23 +52,29 @@ def count_pairs(score: Floats, rate: Floats, trials: Floats | None = None) -> Pa
 
 
 def _count_single_rows(score: Floats, defaulted: Mask) -> Pairs:
-    defaults = np.sort(score[defaulted])
+    defaults = np.sort(score.take(np.flatnonzero(defaulted)))
     defaults_above = _by_bucket(defaults, len(score))
 
-    def survivors_below(rows: slice) -> list[int]:
-        survivors, settled = score[rows][~defaulted[rows]], 0
+    def concordant_and_tied(rows: slice) -> tuple[int, int]:
+        scores, outcomes, settled = score[rows], defaulted[rows], 0
         if defaults_above is not None:
-            counts = defaults_above(survivors)
-            survivors = survivors[counts < 0]
-            settled = int(counts.sum(dtype=np.int64)) + len(survivors)
+            counts = defaults_above(scores)
+            unsettled = np.flatnonzero(counts < 0)  # Every default is among them.
+            scores, outcomes = scores.take(unsettled), outcomes.take(unsettled)
+            settled = int(counts.sum(dtype=np.int64)) + len(unsettled)
+        if not len(survivors := scores[~outcomes]):
+            return settled, 0
         survivors.sort()
-        return [settled + int(survivors.searchsorted(defaults, side).sum()) for side in _SIDES]
+        below = survivors.searchsorted(defaults)
+        may_tie = ~(survivors.take(below, mode="clip") > defaults)
+        tied = survivors.searchsorted(defaults[may_tie], "right") - below[may_tie]
+        return settled + int(below.sum()), int(tied.sum())
 
     size = max(_FEWEST_IN_A_PART, len(score) // _MOST_PARTS + 1)
     parts = [slice(start, start + size) for start in range(0, max(len(score), 1), size)]
-    below, not_above = map(sum, zip(*ordered_map(survivors_below, parts), strict=True))
+    concordant, tied = map(sum, zip(*ordered_map(concordant_and_tied, parts), strict=True))
     total = len(defaults) * (len(score) - len(defaults))
-    return Pairs(float(below), float(total - not_above), float(total))
+    return Pairs(float(concordant), float(total - concordant - tied), float(total))
 
 
 def _by_bucket(defaults: Floats, rows: int) -> Callable[[Floats], Integers] | None:
@@ -89,10 +93,14 @@ def _by_bucket(defaults: Floats, rows: int) -> Callable[[Floats], Integers] | No
 
     def bucket(scores: Floats) -> Integers:
         with np.errstate(over="ignore"):
-            places = (scores - low) * (count / (high - low)) + 1
+            places = scores - low
+            places *= count / (high - low)
+            places += 1
         # NaN goes to the top, as in a sort.
         return np.maximum(np.fmin(places, count + 2, out=places), 0, out=places).astype(np.intp)
 
-    inside = np.bincount(bucket(defaults), minlength=count + 3)
-    above = np.where(inside, -1, len(defaults) - np.cumsum(inside)).astype(np.int32)
+    taken = bucket(defaults)
+    gaps = np.diff(taken, prepend=0, append=count + 3)
+    above = np.repeat(np.arange(len(defaults), -1, -1, dtype=np.int32), gaps)
+    above[taken] = -1
     return lambda scores: above.take(bucket(scores))

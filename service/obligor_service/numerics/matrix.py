@@ -152,7 +152,7 @@ class Matrix(Scaling):
             at for at, part in zip(self._starts, probe, strict=True) if not isinstance(part, Coded)
         ]
         self._dense_at = np.array([0] * intercept + dense, np.intp)
-        size = 2_048 * int(np.clip(_BLOCK_CELLS // 2_048 // max(len(self._dense_at), 1), 1, 12))
+        size = 2_048 * int(np.clip(_BLOCK_CELLS // 2_048 // max(len(self._dense_at), 1), 1, 20))
         if len(dense) < len(probe):  # Each block costs the square of the levels, so use fewer.
             size = max(size, min(65_536, 256 * self.width, (1 << 22) // (len(dense) + 1)))
         self.spans = [slice(start, min(start + size, rows)) for start in range(0, rows, size)]
