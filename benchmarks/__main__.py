@@ -14,7 +14,7 @@ if __name__ == "__main__":
     if unknown := set(groups) - set(GROUPS):
         sys.exit(f"No such group: {', '.join(unknown)}. Choose from {', '.join(GROUPS)}.")
     sys.stdout.reconfigure(line_buffering=True)
-    print("| Work | Result | Target | | Medians |\n|---|---|---|---|---|")
+    print("| Work | Result | Target | | Stolen | Medians |\n|---|---|---|---|---|---|")
     for group in groups:
         importlib.import_module(f"benchmarks.{group}").run()
     sys.exit(f"Missed: {'; '.join(timing.misses)}" if timing.misses else 0)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import psutil
 
 # A slow contender is run fewer times, but never fewer than three.
 _SECONDS_EACH = 5
@@ -59,6 +60,9 @@ def report(
     met = at_least <= figure <= at_most
     target = f"≥ {at_least:g}" if at_most == np.inf else f"≤ {at_most:g}"
     shown = f"{figure:,.0f}" if figure >= 100 else f"{figure:.3g}"
-    print(f"| {work} | {shown}{unit} | {target}{unit} | {'met' if met else 'MISSED'} | {details} |")
+    # Since the last row: the processors' time that a virtual machine's host gave to others.
+    stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
+    verdict = "met" if met else "MISSED"
+    print(f"| {work} | {shown}{unit} | {target}{unit} | {verdict} | {stolen:.0f}% | {details} |")
     if not met:
         misses.append(work)
