@@ -75,7 +75,7 @@ def loans_table(
     columns: dict[str, Any] = {
         "scenario": Categories(np.tile(np.arange(width, dtype=np.int16), count), plan.names),
     }
-    columns |= {name: values.T.ravel() for name, values in figures.items()}
+    columns |= {name: np.stack([*rows], axis=1).ravel() for name, rows in figures.items()}
     if not plan.has_loss:
         columns["ecl"] = pa.nulls(count * width, pa.float64())
     lost = np.repeat(failed, width) if failed.any() else None

@@ -132,8 +132,9 @@ class GroupTotals:
                 sums = rows.sum(axis=1, keepdims=True)
             else:
                 sums = np.array([np.bincount(group, row, count) for row in rows])
-            before = self._sums.get(name, np.zeros((width, 0)))
-            self._sums[name] = np.pad(before, [(0, 0), (0, count - before.shape[1])]) + sums
+            before, total = self._sums.get(name, np.zeros((width, 0))), np.zeros((width, count))
+            total[:, : before.shape[1]] = before
+            self._sums[name] = total + sums
 
     def table(self) -> pa.Table:
         names = self._plan.names
