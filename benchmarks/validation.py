@@ -29,7 +29,7 @@ cat(seconds, result["Dxy", "optimism"], result["Slope", "optimism"])
 def optimism(client: obligor.Client) -> None:
     work = "200 optimism replications, 50,000 rows"
     if not shutil.which("Rscript"):
-        print(f"| {work} | not run | ≥ 10× | MISSED | It needs R, with the package rms |")
+        print(f"| {work} | not run | ≥ 10× | MISSED | | It needs R, with the package rms |")
         misses.append(work)
         return
     x, y = data.defaults(50_000, COLUMNS)

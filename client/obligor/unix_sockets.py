@@ -16,9 +16,9 @@ _PATH_AT, _ADDRESS_BYTES = 2, 128
 def widen(address: str) -> None:
     """Enlarges the send buffers of this process's connections over `address`, if it is a socket.
 
-    Bulk then takes half the time, with far fewer waits for the reader. The system may grant less,
-    or nothing. gRPC has no such option, so its connections are found by their path. That goes
-    through libc, since Python's socket objects can change the other sockets that they wrap.
+    Bulk then waits far less often for its reader, and can take half the time. The system may grant
+    less. gRPC has no such option, so its connections are found by their path. That goes through
+    libc, since Python's socket objects can change the other sockets that they wrap.
     """
     if not address.startswith("unix:"):
         return
