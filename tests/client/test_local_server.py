@@ -4,6 +4,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import grpc
+import pytest
+
 import obligor
 from checks import refused
 
@@ -43,6 +46,10 @@ def test_a_server_that_cannot_start_says_why(tmp_path, capfd):
     assert "is a file" in capfd.readouterr().err
 
 
+@pytest.mark.skipif(
+    tuple(map(int, grpc.__version__.split(".")[:2])) < (1, 86),
+    reason="An older gRPC does not read an idle connection, so it never answers the goodbye.",
+)
 def test_closing_says_goodbye_to_connections_that_are_still_open(capfd):
     """gRPC logs a connection that is broken off, though not every time."""
     with contextlib.ExitStack() as others:
