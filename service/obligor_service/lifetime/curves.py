@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from obligor_service.lifetime.steps import Step, steps_of
 from obligor_service.numerics.arrays import Floats, Integers, Mask
 from obligor_service.numerics.memory import aligned_arrays
 from obligor_service.numerics.products import prepared_products
+
+ByLoan = TypeVar("ByLoan", Floats, Integers, Mask)
 
 # What is summed over loans at each tick. "matured" is the survival of loans whose life just ended.
 SUMS = ("defaults", "expected_loss", "ecl", "payoffs", "loans", "matured", "exposure")
@@ -39,7 +42,7 @@ class _Living:
         self.survival, self.marginal, self.weights = map(self.of, (survival, marginal, weights))
         self.weighted_sums = prepared_products(self.weights, self.marginal)
 
-    def of(self, values: Floats) -> Floats:
+    def of(self, values: ByLoan) -> ByLoan:
         return values if values.shape[-1] <= self.count else values[..., : self.count]
 
     def add(self, total: Floats, values: Floats) -> None:
@@ -93,10 +96,10 @@ class Walk:
                 sums[tick, _MATURED] = self._living.survival[:, alive:].sum(axis=1)
                 self._living = _Living(alive, self._survival, self._marginal, self._weights)
             if step.floored is not None:
-                floored = self._total("floored")[:, :alive]
-                np.maximum(floored, step.floored[..., :alive], out=floored)
+                floored = self._living.of(self._total("floored"))
+                np.maximum(floored, self._living.of(step.floored), out=floored)
             if step.severity is not None:
-                self._price(tick, alive, step, changed=changed)
+                self._price(tick, step, changed=changed)
             default, payoff = _split(step, plan.ticks_a_step)
             for _ in range(plan.ticks_a_step):
                 self._advance(tick, default, payoff)
@@ -131,7 +134,7 @@ class Walk:
         if self._plan.has_loss and self._stages is not None:
             self._total("ecl_12m")[:] = self._total("ecl")
 
-    def _price(self, tick: int, alive: int, step: Step, *, changed: bool) -> None:
+    def _price(self, tick: int, step: Step, *, changed: bool) -> None:
         """Brings the weights and the exposure up to this step."""
         assert step.severity is not None and step.exposure is not None
         exposures = self._outcome.sums[:, _EXPOSURE]
@@ -140,7 +143,7 @@ class Walk:
         fresh = step.severity is not self._severity
         self._severity = step.severity
         if fresh or changed:
-            exposures[tick:-1] = step.exposure[..., :alive].sum(axis=-1)
+            exposures[tick:-1] = self._living.of(step.exposure).sum(axis=-1)
         if not fresh:  # Then it is the same at every step.
             self._discounted *= self._period_discount
             return
@@ -182,7 +185,7 @@ class Walk:
         severity, discounted = living.of(step.severity), living.of(self._discounted)
         provided = discounted
         if self._stages is not None:
-            stages = self._stages[: living.count]
+            stages = living.of(self._stages)
             provided = discounted * (stages < 3 if tick < self._ticks_in_year else stages == 2)
         if severity.ndim > 1:
             sums[_DEFAULTS] = marginal.sum(axis=1)

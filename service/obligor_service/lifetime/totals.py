@@ -132,9 +132,10 @@ class GroupTotals:
                 sums = rows.sum(axis=1, keepdims=True)
             else:
                 sums = np.array([np.bincount(group, row, count) for row in rows])
-            before, total = self._sums.get(name, np.zeros((width, 0))), np.zeros((width, count))
-            total[:, : before.shape[1]] = before
-            self._sums[name] = total + sums
+            before = self._sums.get(name, np.zeros((width, 0)))
+            if new_groups := count - before.shape[1]:
+                before = np.pad(before, [(0, 0), (0, new_groups)])
+            self._sums[name] = before + sums
 
     def table(self) -> pa.Table:
         names = self._plan.names
